@@ -1,0 +1,1 @@
+"""Sounding a link, and the record of what was measured."""

@@ -1,0 +1,1 @@
+"""Instrument drivers, their file formats, and emulators of both."""

@@ -1,0 +1,1 @@
+"""Emulated instruments and the optical link between them."""

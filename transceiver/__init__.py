@@ -1,0 +1,1 @@
+"""A real-time software-defined transceiver for optical wireless labs."""

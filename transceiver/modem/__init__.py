@@ -1,0 +1,1 @@
+"""The modem: arrays in, arrays out. It knows no instrument, file or terminal."""
