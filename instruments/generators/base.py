@@ -1,0 +1,156 @@
+"""The interface of every generator, and the checks made before anything is sent to one."""
+
+import logging
+import re
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from types import TracebackType
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import ValidationError
+
+from instruments.errors import InputError, InstrumentError
+from instruments.files.rom import checked_samples
+from instruments.generators.limits import SOURCE_OHM, GeneratorLimits
+from instruments.generators.options import GeneratorOptions
+
+if TYPE_CHECKING:
+    from instruments.scpi import ScpiLog
+
+
+def model_key(model: str) -> str:
+    """A model name without regard to letter case, spaces or dashes."""
+    return re.sub(r"[^A-Z0-9]", "", model.upper())
+
+
+@dataclass(frozen=True)
+class Program:
+    """One checked period and how to play it. `samples` is [channel, sample]; ±1 is ±amplitude / 2."""
+
+    samples: NDArray[np.float64]
+    sample_rate_hz: float
+    amplitude_vpp: float
+    offset_v: float
+    load_ohm: float
+
+    @property
+    def channels(self) -> range:
+        """Output numbers, from 1."""
+        return range(1, len(self.samples) + 1)
+
+    @property
+    def points(self) -> int:
+        return self.samples.shape[1]
+
+
+class Generator(ABC):
+    """Plays one period of a waveform in a loop. As a context manager it leaves the outputs off.
+
+    A driver sets `limits`, and `models` if it serves several, and writes the abstract methods.
+    """
+
+    limits: GeneratorLimits  # of the default model on the class, of the actual one on an instance
+    models: ClassVar[dict[str, GeneratorLimits]] = {}
+    switchable: ClassVar[bool] = True  # whether stop() silences the outputs
+
+    def __init__(
+        self,
+        resource: str,
+        *,
+        model: str | None = None,
+        timeout_s: float = 10.0,
+        log: "ScpiLog | None" = None,
+        visa_library: str = "@py",
+        **options: Any,
+    ) -> None:
+        self.resource = resource
+        self.timeout_s = timeout_s
+        self.log = log
+        self.visa_library = visa_library
+        self.options = self._parse_options(options)
+        self.limits = self.limits_for(model, **options)
+        self.identity = ""
+        self._program: Program | None = None
+
+    @classmethod
+    def limits_for(cls, model: str | None = None, **options: Any) -> GeneratorLimits:
+        """The limits of `model`, one of this driver's siblings, with these options."""
+        return cls.models.get(model_key(model or ""), cls.limits)
+
+    @classmethod
+    def warnings(cls, resource: str) -> list[str]:
+        """Known traps of reaching this generator at `resource`."""
+        return []
+
+    def manual_steps(self) -> list[str]:
+        """What the user must do by hand before the loaded waveform plays."""
+        return []
+
+    def load(
+        self,
+        samples: ArrayLike,
+        sample_rate_hz: float,
+        amplitude_vpp: float,
+        offset_v: float = 0.0,
+        load_ohm: float = SOURCE_OHM,
+    ) -> None:
+        """Load `samples` [channel, sample], peak at most 1, and leave the outputs off.
+
+        ±1 becomes `offset_v` ± `amplitude_vpp` / 2 across `load_ohm`; above 10 kohm is high impedance.
+        """
+        period = checked_samples(samples, self.limits.model)
+        self.limits.check_waveform(len(period), period.shape[1], sample_rate_hz)
+        self.limits.check_levels(amplitude_vpp, offset_v, load_ohm)
+        program = Program(period, *map(float, (sample_rate_hz, amplitude_vpp, offset_v, load_ohm)))
+        self._program = None
+        self._load(program)
+        self._program = program
+
+    def start(self) -> None:
+        """Switch on the outputs that were loaded."""
+        if self._program is None:
+            raise InstrumentError(f"{self.limits.model}: no waveform is loaded, so the outputs stay off")
+        self._start(self._program)
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Switch the outputs off, also after a fault. InstrumentError means that they may still be on."""
+
+    @abstractmethod
+    def settings(self) -> dict[str, Any]:
+        """The settings as read back, in values that JSON can hold."""
+
+    @abstractmethod
+    def _load(self, program: Program) -> None:
+        """Send a checked program with the outputs off, and verify it."""
+
+    @abstractmethod
+    def _start(self, program: Program) -> None:
+        """Play the program that was loaded."""
+
+    def close(self) -> None:
+        """Switch the outputs off and let go of the instrument."""
+        self.stop()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        try:
+            self.close()
+        except InstrumentError as failure:
+            if error is None:
+                raise
+            logging.getLogger(__name__).warning("%s", failure)  # the first fault is the one to raise
+
+    @staticmethod
+    def _parse_options(options: dict[str, Any]) -> GeneratorOptions:
+        try:
+            return GeneratorOptions(**options)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise InputError(f"generator option {first['loc'][0]}: {first['msg']}") from None
