@@ -1,0 +1,137 @@
+"""The `link:` section of a profile."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic_core.core_schema import ValidatorFunctionWrapHandler
+
+MAX_CHANNELS = 8
+
+Bandwidth = Annotated[float, Field(ge=1.0, le=1e12)]
+Gain = Annotated[float, Field(ge=-1e6, le=1e6)]
+NamedMatrix = Literal["I", "II", "III", "IV", "V", "A", "B", "room"]
+
+# A key that takes several forms gets one message, not one for each form.
+_FORMS = {
+    "crosstalk": "a number from 0 to 1, a square matrix, or one of I, II, III, IV, V, A, B, room",
+    "led_bandwidth_hz": "a frequency from 1 Hz to 1 THz, a list with one for each channel, or null",
+    "polarity": "1, -1, or a list with one of them for each channel",
+}
+
+
+class LinkSettings(BaseModel):
+    """The modelled link. With the defaults it is flat and linear, and only adds noise."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    snr_db: float = Field(
+        30.0,
+        ge=-100,
+        le=300,
+        description="Es/N0 in a data cell of the strongest channel, before roll-off, water loss and fading.",
+    )
+    ratio: float = Field(
+        1.0,
+        ge=0,
+        le=100,
+        description="h2/h1 in amplitude. More channels have gains evenly spaced from 1 to this.",
+    )
+    sfo_ppm: float = Field(0.0, ge=-1e4, le=1e4, description="Clock offset, (f_tx - f_rx) / f_rx.")
+    ideal: bool = Field(False, description="Leave only noise and `ratio`, for checks against theory.")
+    reference_density_v2_per_hz: float | None = Field(
+        None,
+        ge=1e-30,
+        le=1e3,
+        description="The drive density at which `snr_db` holds; by default the profile's own. "
+        "Set it to keep one noise level while bandwidth or amplitude changes.",
+    )
+
+    led_bandwidth_hz: Bandwidth | tuple[Bandwidth, ...] | None = Field(
+        None, description="-3 dB frequency of the LED, or one for each channel; null for no roll-off."
+    )
+    led_order: int = Field(1, ge=1, le=8, description="Order of the LED's Butterworth roll-off.")
+    tilt_db: float = Field(
+        0.0, ge=0, le=100, description="Fall in gain across the band, linear in dB and minimum phase."
+    )
+    dac_droop: bool = Field(False, description="Add the sin(x)/x roll-off of the generator's hold.")
+    led_saturation_v: float | None = Field(
+        None,
+        ge=1e-3,
+        le=1e3,
+        description="Swing from the bias at which the LED saturates (the scale of a tanh); null for linear.",
+    )
+    led_asymmetry: float = Field(
+        0.2, ge=-1, le=1, description="How far the bias is from the middle of that tanh, in its scale."
+    )
+
+    gain: float = Field(
+        1.0, ge=1e-6, le=1e3, description="Scope volts for each generator volt; scales the noise too."
+    )
+    dc_v: float = Field(0.0, ge=-100, le=100, description="DC level added at the scope.")
+    delay_s: float = Field(0.0, ge=0, le=1, description="Delay of every channel.")
+    skew_s: float = Field(
+        0.0, ge=-1e-3, le=1e-3, description="Extra delay of the last channel; those between get their share."
+    )
+    polarity: Literal[1, -1] | tuple[Literal[1, -1], ...] = Field(
+        1, description="-1 for an inverting receiver, or one sign for each channel."
+    )
+
+    crosstalk: Annotated[float, Field(ge=0, le=1)] | NamedMatrix | tuple[tuple[Gain, ...], ...] = Field(
+        0.0,
+        description="Amplitude leaking into each other channel; or a matrix with a row for each receiver; "
+        "or paper 003's I to V (4x4), A or B (2x2); or `room` (4x4), computed from the `room_` keys.",
+    )
+    room_beam_deg: float = Field(20.0, ge=1, le=89, description="Half-power semi-angle of the room's LEDs.")
+    room_tilt_deg: float = Field(45.0, ge=0, le=89, description="Outward tilt of the room's photodiodes.")
+    room_height_m: float = Field(
+        2.15, ge=0.01, le=100, description="Height of the LEDs over the photodiodes."
+    )
+    room_led_spacing_m: float = Field(0.5, ge=0, le=100, description="Side of the square of LEDs.")
+    room_detector_spacing_m: float = Field(
+        0.2, ge=0, le=100, description="Side of the square of photodiodes."
+    )
+
+    distance_m: float = Field(0.5, ge=0, le=1000, description="Length of the path through water.")
+    attenuation_per_m: float = Field(
+        0.0, ge=0, le=100, description="The water's beam attenuation coefficient c: light falls as exp(-c d)."
+    )
+    salinity: float = Field(
+        0.0, ge=0, le=40, description="Sea salt, on the scale of paper 001's Table 3 (0 to 40)."
+    )
+
+    bubbles_l_per_min: float = Field(0.0, ge=0, le=1000, description="Air flow while the pump is on.")
+    bubble_model: Literal["egg", "mild"] = Field(
+        "egg", description="`egg`: deep, measured fading. `mild`: up to 3 dB, like paper 000's tank."
+    )
+    bubble_coherence_s: float = Field(
+        5e-3, ge=1e-5, le=100, description="Time over which the fading's correlation falls to 1/e."
+    )
+    bubble_correlation: float = Field(0.3, ge=0, le=1, description="Correlation of fading between channels.")
+
+    @field_validator(*_FORMS, mode="wrap")
+    @classmethod
+    def _one_of_several_forms(cls, value: Any, handler: ValidatorFunctionWrapHandler, info: Any) -> Any:
+        if info.field_name == "crosstalk" and isinstance(value, str):
+            name = value.strip().upper().removeprefix("CASE").strip()
+            value = "room" if name == "ROOM" else name
+        try:
+            return handler(value)
+        except ValidationError:
+            raise ValueError(f"must be {_FORMS[info.field_name]}") from None
+
+    @field_validator("crosstalk")
+    @classmethod
+    def _matrix_is_square(cls, value: Any) -> Any:
+        if isinstance(value, tuple):
+            if not 1 <= len(value) <= MAX_CHANNELS or any(len(row) != len(value) for row in value):
+                raise ValueError(f"the matrix must be square, with 1 to {MAX_CHANNELS} rows")
+            if not any(any(row) for row in value):
+                raise ValueError("the matrix is all zeros")
+        return value
+
+    def in_effect(self) -> "LinkSettings":
+        """These settings, less whatever `ideal` removes."""
+        if not self.ideal:
+            return self
+        kept = {"snr_db", "ratio", "ideal", "reference_density_v2_per_hz"}
+        return LinkSettings(**self.model_dump(include=kept))
