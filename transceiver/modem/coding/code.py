@@ -1,0 +1,97 @@
+"""The mapper, precoder and detector as the rest of the modem uses them."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from transceiver.modem.coding.precoders.precoder import Mixing
+from transceiver.modem.coding.scheme import Scheme
+from transceiver.modem.coding.settings import CodeSettings
+
+
+class Code:
+    """Labels `[frame, block, time]` to cells `[frame, stream, carrier, time]`, and back.
+
+    Bits enter a label most significant first, and blocks run stream by stream from the lowest carrier.
+    `detector` is the name that `modem.detector` resolved to. Kernels load on first use.
+    """
+
+    def __init__(self, settings: CodeSettings, streams: int, carriers: int) -> None:
+        self._scheme = Scheme(settings, streams, carriers)
+        self.streams, self.carriers = streams, carriers
+        self.detector = self._scheme.detector
+        self.block_bits = self._scheme.mapper.block_bits
+        self.bits_per_symbol = int(self.block_bits.sum())
+
+    @cached_property
+    def cell_power(self) -> np.ndarray:
+        """Mean power of each sent cell, `[stream, carrier]`. Its mean is 1, and a dark cell has 0."""
+        power = np.zeros(2 * self.streams * self.carriers)
+        for inputs, outputs, matrices in self._scheme.precoder.lattices:
+            products = self._scheme.mapper.correlation(inputs[:, :, None], inputs[:, None, :])
+            power[outputs] = ((matrices @ products) * matrices).sum(axis=-1)
+        return power.clip(0).reshape(self.streams, self.carriers, 2).sum(axis=-1).round(15)
+
+    def map(self, labels: np.ndarray) -> np.ndarray:
+        """Complex128 cells before the precoder."""
+        if labels.ndim != 3 or labels.shape[1] != len(self.block_bits):
+            raise ValueError(f"labels must be [frame, {len(self.block_bits)}, time], not {labels.shape}")
+        cells = self._scheme.mapper.map(labels)
+        return cells.reshape(len(labels), self.streams, self.carriers, labels.shape[-1])
+
+    def encode(self, labels: np.ndarray) -> np.ndarray:
+        """Complex128 cells after the precoder."""
+        cells = self.map(labels)
+        if self._scheme.precoder.is_identity:
+            return cells
+        from transceiver.modem.coding.precoders.mix import mix
+
+        flat = cells.reshape(len(cells), self.streams * self.carriers, cells.shape[-1])
+        return mix(flat.view(np.float64), *self._mixing).view(complex).reshape(cells.shape)
+
+    def detect(self, cells: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Labels, and the complex64 cells that they encode to.
+
+        `cells` are equalised (sent + noise). `weights [frame, stream, carrier]` are 1/noise variance, or 0.
+        """
+        shape = cells.shape
+        if shape[1:-1] != (self.streams, self.carriers) or weights.shape != shape[:-1]:
+            raise ValueError(f"cells {shape} and weights {weights.shape} do not fit this code")
+        count = self.streams * self.carriers
+        labels, decided = self._detect(
+            np.ascontiguousarray(cells, np.complex64).reshape(shape[0], count, shape[3]).view(np.float32),
+            np.ascontiguousarray(weights, np.float32).reshape(shape[0], count),
+        )
+        return labels, decided.view(np.complex64).reshape(shape)
+
+    def coupled(self, stream: int, carrier: int) -> tuple[np.ndarray, np.ndarray]:
+        """The blocks `[block]` and sent cells `[stream, carrier]` that stand or fall with this sent cell."""
+        scheme = self._scheme
+        sent = np.empty_like(scheme.clusters)
+        for inputs, outputs, _ in scheme.precoder.lattices:
+            sent[outputs] = scheme.clusters[inputs]
+        sent = sent.reshape(self.streams, self.carriers, 2)
+        cells = np.zeros((self.streams, self.carriers), bool)
+        cells[stream, carrier] = True
+        while not np.array_equal(reached := np.isin(sent, sent[cells]).any(axis=-1), cells):
+            cells = reached
+        return np.isin(scheme.block_clusters, sent[cells]), cells
+
+    def signature(self) -> str:
+        """A digest of all that shapes the sent cells. Stored runs rely on it, so it must never change."""
+        description = self._scheme.mapper.description | self._scheme.precoder.description
+        text = json.dumps([self.streams, self.carriers, description], sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    @cached_property
+    def _mixing(self) -> Mixing:
+        return self._scheme.precoder.mixing(dtype=np.float64)
+
+    @cached_property
+    def _detect(self) -> Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]:
+        from transceiver.modem.coding.detectors import build_detector
+
+        return build_detector(self._scheme)

@@ -1,0 +1,96 @@
+"""Square and rectangular Gray QAM, with its own size and power in every cell."""
+
+from functools import cached_property
+
+import numpy as np
+
+from transceiver.modem.coding.settings import MAX_CELL_BITS, CodeSettings
+from transceiver.modem.errors import SchemeError
+
+
+def gray(index: np.ndarray) -> np.ndarray:
+    return index ^ (index >> 1)
+
+
+def axis_bits(bits: np.ndarray | int) -> np.ndarray:
+    """Bits on I and on Q, `[..., 2]`: an odd bit goes to I."""
+    return np.stack([(bits + 1) // 2, bits // 2], axis=-1)
+
+
+def qam_points(order: int) -> np.ndarray:
+    """Points on odd integers, indexed by label, as MATLAB's `qammod` labels its rectangular grids."""
+    columns, rows = 1 << axis_bits(order.bit_length() - 1)
+    column, row = np.divmod(np.arange(order), rows)
+    points = np.empty(order, complex)
+    points[gray(column) * rows + gray(row)] = (2 * column - columns + 1) - 1j * (2 * row - rows + 1)
+    return points
+
+
+def unit_step(bits: np.ndarray) -> np.ndarray:
+    """The distance between neighbours in QAM of unit mean power; `bits` is at least 1."""
+    return np.sqrt(12 / (4.0 ** axis_bits(bits) - 1).sum(axis=-1))
+
+
+# Label x of the constellation of b bits is at 2**b + x.
+_ALL_POINTS = np.concatenate([[0], *(qam_points(1 << bits) for bits in range(MAX_CELL_BITS + 1))])
+
+
+class QamMapper:
+    """Every cell is a block of its own.
+
+    A row is the I (2 * cell) or Q (2 * cell + 1) part of a cell. Level i of a row is worth
+    `steps * (i - (levels - 1) / 2)` and adds `gray(i) << shifts` to the cell's label.
+    """
+
+    def __init__(self, bits: np.ndarray, power: np.ndarray, description: dict[str, object]) -> None:
+        power = np.where(bits > 0, power, 0.0)
+        self.description = description
+        self.block_bits = bits.astype(np.int64)
+        self.block_cells = np.arange(bits.size)[:, None]
+        self._step = np.where(bits > 0, np.sqrt(power / power.mean()) * unit_step(np.maximum(bits, 1)), 1.0)
+        row_bits = axis_bits(self.block_bits)
+        self.levels = (1 << row_bits).ravel()
+        self.shifts = (row_bits[:, ::-1] * [1, 0]).ravel()
+        self.steps = (self._step[:, None] * [1, -1]).ravel()  # Q counts downwards
+
+    def map(self, labels: np.ndarray) -> np.ndarray:
+        """Labels `[frame, block, time]` to cells `[frame, cell, time]`."""
+        cells = _ALL_POINTS.take(labels + (1 << self.block_bits)[:, None])
+        cells *= self._step[:, None] / 2
+        return cells
+
+    @cached_property
+    def _row_power(self) -> np.ndarray:
+        return self.steps**2 * (self.levels**2 - 1) / 12
+
+    def correlation(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """The mean product of two rows, over all labels."""
+        return np.where(first == second, self._row_power[first], 0.0)
+
+
+def uniform_qam(settings: CodeSettings, streams: int, carriers: int) -> QamMapper:
+    bits = np.full(streams * carriers, settings.order.bit_length() - 1)
+    return QamMapper(bits, np.ones(bits.size), {"mapper": "qam", "order": settings.order})
+
+
+def loaded_qam(settings: CodeSettings, streams: int, carriers: int) -> QamMapper:
+    if settings.loading_bits == "auto":
+        return uniform_qam(settings, streams, carriers)
+    bits = _table("loading_bits", settings.loading_bits, streams, carriers)
+    power = np.ones(bits.size)
+    if settings.loading_power != "auto":
+        power = _table("loading_power", settings.loading_power, streams, carriers)
+    if not bits.any():
+        raise SchemeError("modem.loading_bits: no cell carries a bit")
+    if (power[bits > 0] < 1e-9).any():
+        raise SchemeError("modem.loading_power: a cell that carries bits has no power")
+    return QamMapper(bits, power, {"mapper": "loaded", "bits": bits.tolist(), "power": power.tolist()})
+
+
+def _table(key: str, rows: tuple[tuple[float, ...], ...], streams: int, carriers: int) -> np.ndarray:
+    if [len(row) for row in rows] != [carriers] * streams:
+        raise SchemeError(
+            f"modem.{key} must have {streams} row(s) of {carriers} values, one per stream and carrier; "
+            "set it to auto to load afresh"
+        )
+    return np.ravel(rows)

@@ -1,0 +1,75 @@
+"""A mapper, a precoder and the name of a detector that suits them. Nothing here is compiled."""
+
+from functools import cached_property
+
+import numpy as np
+
+from transceiver.modem.coding.mappers import QamMapper, build_mapper
+from transceiver.modem.coding.mappers.blocks import rows_of
+from transceiver.modem.coding.mappers.codebook import MAX_LISTED_BITS
+from transceiver.modem.coding.precoders import build_precoder
+from transceiver.modem.coding.precoders.precoder import components
+from transceiver.modem.coding.settings import CodeSettings
+from transceiver.modem.errors import SchemeError
+
+MAX_SEARCH_BITS = 24  # the most that one exact search may decide, which bounds its time on noise
+FAST_LATTICE_SIZE = 4
+
+
+class Scheme:
+    def __init__(self, settings: CodeSettings, streams: int, carriers: int) -> None:
+        if streams < 1 or carriers < 1:
+            raise SchemeError(f"a scheme needs a stream and a carrier, not {streams} and {carriers}")
+        self.settings = settings
+        self.mapper = build_mapper(settings, streams, carriers)
+        self.precoder = build_precoder(settings, streams, carriers)
+        self.detector = self._choose_detector()
+
+    @cached_property
+    def clusters(self) -> np.ndarray:
+        """For each mapped row, the first row of all those that blocks and rotations tie it to."""
+        links = [rows_of(self.mapper.block_cells), *(part.inputs for part in self.precoder.lattices)]
+        return components(2 * self.precoder.cells, links)
+
+    @property
+    def block_clusters(self) -> np.ndarray:
+        return self.clusters[2 * self.mapper.block_cells[:, 0]]
+
+    def _choose_detector(self) -> str:
+        wanted, mapper = self.settings.detector, self.settings.mapper
+        if wanted == "auto":
+            return "ml" if self._ml_is_fast() and not self._obstacle_to_ml() else "linear"
+        if wanted == "ml" and (obstacle := self._obstacle_to_ml()):
+            raise SchemeError(
+                f"modem.detector: exact ml for {mapper} with {self.settings.pwc} would search {obstacle}; "
+                "set modem.detector to linear or auto, lower modem.order, or set modem.pwc to none"
+            )
+        if wanted in ("llr", "enhanced-llr") and mapper not in ("sim", "dm", "mm"):
+            raise SchemeError(
+                f"modem.detector: {wanted} decides which cell has which mode, so it needs the mapper sim, "
+                f"dm or mm, not {mapper}; set modem.detector to auto"
+            )
+        return wanted
+
+    def _ml_is_fast(self) -> bool:
+        if self.precoder.is_identity:
+            return True
+        small = all(part.inputs.shape[1] <= FAST_LATTICE_SIZE for part in self.precoder.lattices)
+        return small and self.mapper.block_cells.shape[1] == 1
+
+    def _obstacle_to_ml(self) -> str | None:
+        if self.precoder.is_identity:
+            return None
+        if isinstance(self.mapper, QamMapper):
+            row_bits = np.log2(self.mapper.levels)
+            bits = max(row_bits[part.inputs].sum(axis=1).max() for part in self.precoder.lattices)
+        elif self.mapper.codebook.bits > MAX_LISTED_BITS:
+            return f"blocks of {self.mapper.codebook.bits} bits (the limit is {MAX_LISTED_BITS})"
+        else:
+            bits = np.bincount(self.block_clusters, self.mapper.block_bits).max()
+        return f"{bits:.0f} bits at once (the limit is {MAX_SEARCH_BITS})" if bits > MAX_SEARCH_BITS else None
+
+
+def check(settings: CodeSettings, streams: int, carriers: int) -> None:
+    """Raise `SchemeError`, with the reason and the fix, if the settings have no meaning on this grid."""
+    Scheme(settings, streams, carriers)

@@ -1,0 +1,135 @@
+"""The `modem.*` keys that choose the mapper, the precoder and the detector."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+MAPPERS = ("qam", "sim", "snm", "dm", "mm", "loaded")
+PRECODERS = ("none", "sc", "sch", "2d", "band", "block")
+MAX_CELL_BITS = 10
+MAX_BLOCK_SIZE = 16
+
+Auto = Literal["auto"]
+Angle = Annotated[float, Field(ge=-180, le=180)]
+Index = Annotated[int, Field(ge=0)]
+Count = Annotated[int, Field(ge=0, le=MAX_BLOCK_SIZE)]
+CellBits = Annotated[int, Field(ge=0, le=MAX_CELL_BITS)]
+CellPower = Annotated[float, Field(ge=0, le=1e6)]
+Ranking = Literal["natural", "measured"] | tuple[Index, ...]
+
+
+class CodeSettings(BaseModel):
+    """A key that the chosen mapper or precoder does not use is ignored."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    mapper: str = Field(
+        default="qam",
+        max_length=100,
+        description=f"Bits to cells: {', '.join(MAPPERS)}, or the name of a plug-in.",
+    )
+    order: int = Field(
+        default=16,
+        description="Constellation size, a power of two from 2 to 1024: of every cell (qam), of a lit cell "
+        "(sim, snm), or of one mode (dm, mm).",
+    )
+    interleave: bool = Field(
+        default=False, description="Spread each index block over the band (ISIM, ISNM)."
+    )
+    block_size: Auto | Annotated[int, Field(ge=2, le=MAX_BLOCK_SIZE)] = Field(
+        default="auto", description="Carriers in an index block, n. auto is 4 where that fits."
+    )
+    active: Auto | Annotated[int, Field(ge=1, lt=MAX_BLOCK_SIZE)] = Field(
+        default="auto",
+        description="Cells of a block that are lit (sim) or use the first mode (dm), k. auto is n/2.",
+    )
+    active_counts: Auto | tuple[Count, ...] = Field(
+        default="auto", description="The numbers of lit cells that snm may use, K. auto is 0 to n/2."
+    )
+    second_order: Auto | int = Field(
+        default="auto", description="Size of dm's second mode. auto is `order`, but at least 4."
+    )
+    modes: Literal["auto", "psk", "qam", "circular"] = Field(
+        default="auto",
+        description="The constellation that mm cuts into modes. auto is circular (7,1) for four modes of two "
+        "points, psk for other sets of up to eight points, else qam.",
+    )
+    loading_bits: Auto | tuple[tuple[CellBits, ...], ...] = Field(
+        default="auto",
+        description="Bits of each cell for the loaded mapper, a row per stream. auto loads from measured SNR.",
+    )
+    loading_power: Auto | tuple[tuple[CellPower, ...], ...] = Field(
+        default="auto",
+        description="Relative power of each cell for the loaded mapper. auto is chosen along with "
+        "`loading_bits`, or is equal where those are given.",
+    )
+    loading_ber: float = Field(
+        default=2e-3, ge=1e-12, le=0.05, description="The mean BER that automatic loading aims at."
+    )
+    pwc: str = Field(
+        default="none",
+        max_length=100,
+        description=f"Precoder: {', '.join(PRECODERS)}, or the name of a plug-in.",
+    )
+    angle_deg: Auto | Angle | tuple[tuple[Angle, ...], ...] = Field(
+        default=45.0,
+        description="PWC rotation: one angle, a row of angles per group, or auto (from measured gains).",
+    )
+    angle_rule: Literal["ber", "distance"] = Field(
+        default="ber",
+        description="What automatic angles optimise: BER near the FEC limit, or paper 003's least distance.",
+    )
+    pairing: Literal["gain", "distance"] = Field(
+        default="gain",
+        description="How sch and 2d pair N streams: strongest with weakest, or i with i + N/2 along the array.",
+    )
+    stream_ranking: Ranking = Field(
+        default="natural",
+        description="Streams from strongest to weakest, for pairing by gain: natural (as numbered), measured, "
+        "or a list counted from 0.",
+    )
+    carrier_ranking: Ranking = Field(
+        default="natural",
+        description="Carriers from best to worst, for pairing and interleaving: natural (lowest first), "
+        "measured, or a list counted from 0.",
+    )
+    detector: Literal["auto", "ml", "linear", "llr", "enhanced-llr"] = Field(
+        default="auto", description="auto is exact ML where that is fast, else linear."
+    )
+
+    @field_validator("mapper", "pwc", mode="before")
+    @classmethod
+    def _fold_name(cls, name: Any) -> Any:
+        if name is None or name is False:  # YAML's null, no and off
+            return "none"
+        return name.strip().lower() if isinstance(name, str) else name
+
+    @field_validator("order", "second_order")
+    @classmethod
+    def _power_of_two(cls, order: int | str) -> int | str:
+        if isinstance(order, int) and not (2 <= order <= 2**MAX_CELL_BITS and order.bit_count() == 1):
+            raise ValueError(f"must be a power of two from 2 to {2**MAX_CELL_BITS}")
+        return order
+
+    @property
+    def uses_angles(self) -> bool:
+        return self.pwc in PRECODERS and self.pwc != "none"
+
+    @property
+    def uses_stream_ranking(self) -> bool:
+        return self.pwc in ("sch", "2d") and self.pairing == "gain"
+
+    @property
+    def uses_carrier_ranking(self) -> bool:
+        interleaved = self.interleave and self.mapper not in ("qam", "loaded")
+        return interleaved or self.pwc in ("sc", "2d", "band", "block")
+
+    @property
+    def needs_tuning(self) -> bool:
+        """Whether a choice still waits for measured SNR. Until `tune` makes it, a flat channel is assumed."""
+        return (
+            (self.mapper == "loaded" and self.loading_bits == "auto")
+            or (self.uses_angles and self.angle_deg == "auto")
+            or (self.uses_stream_ranking and self.stream_ranking == "measured")
+            or (self.uses_carrier_ranking and self.carrier_ranking == "measured")
+        )
