@@ -1,13 +1,16 @@
 """Building checked Records from a file's arrays, and joining them as channels."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from instruments.files.source import FormatError
 from instruments.record import Record
+
+# What a reader returns: for each channel (or group of channels stored together), its segments in order.
+Tracks = list[list[Record]]
 
 MAX_CHANNELS = 64
 MAX_SEGMENTS = 100_000
@@ -54,6 +57,30 @@ def make_record(
     return Record(codes, sample_rate_hz, gains, offsets, tuple(names), rails)
 
 
+def iq_record(interleaved: NDArray, interval_s: float, gain: float = 1.0, offset_v: float = 0.0) -> Record:
+    """I and Q as two channels, from values that alternate and are `interval_s` apart."""
+    pairs = interleaved.reshape(-1, 2).T
+    return make_record(pairs, rate_from_interval(2 * interval_s), ("I", "Q"), gain, offset_v)
+
+
+def refuse_holes(codes: NDArray, marker: int) -> None:
+    """Refuse codes among which is the one that stands for "not acquired"."""
+    holes = codes == marker
+    if holes.any():
+        raise FormatError(
+            f"has {np.count_nonzero(holes):,} holes (points never acquired), the first at sample "
+            f"{holes.argmax() + 1:,}; acquire in real-time mode and save a whole record"
+        )
+
+
+def group_segments(keyed: Iterable[tuple[object, Record]]) -> Tracks:
+    """Records with the same key are successive segments of one channel."""
+    tracks: dict[object, list[Record]] = {}
+    for key, record in keyed:
+        tracks.setdefault(key, []).append(record)
+    return list(tracks.values())
+
+
 def channels_first(array: NDArray) -> NDArray:
     """`[channel, sample]` from a vector, or from a matrix whose shorter side is the channels."""
     matrix = np.atleast_2d(array.squeeze())
@@ -83,7 +110,7 @@ def rate_from_interval(interval_s: float, uncertainty: float = 1.2e-7) -> float:
     for digits in range(4):
         for candidate in (float(f"{rate:.{digits}e}"), 1 / float(f"{interval_s:.{digits}e}")):
             if abs(candidate / rate - 1) <= uncertainty:
-                return candidate
+                return float(f"{candidate:.15g}")
     return rate
 
 
@@ -94,8 +121,6 @@ def is_time_unit(unit: str) -> bool:
 
 def join_channels(records: Sequence[Record]) -> Record:
     """The channels of simultaneous records as one. Codes of different types are widened, never rescaled."""
-    if not records:
-        raise FormatError(NOT_ANALOG)
     if len(records) == 1:
         return records[0]
     rates = [record.sample_rate_hz for record in records if record.sample_rate_hz is not None]
@@ -114,14 +139,12 @@ def join_channels(records: Sequence[Record]) -> Record:
     )
 
 
-def join_segments(channels: Sequence[Sequence[Record]]) -> list[Record]:
-    """One Record a segment, from each channel's list of segments."""
-    if not channels:
-        raise FormatError(NOT_ANALOG)
-    counts = [len(segments) for segments in channels]
+def by_segment(tracks: Tracks) -> list[list[Record]]:
+    """For each segment, the Record of every track."""
+    counts = [len(segments) for segments in tracks]
     if min(counts) != max(counts):
         raise FormatError(f"the channels' segment counts differ: {min(counts)} and {max(counts)}")
-    return [join_channels(segment) for segment in zip(*channels, strict=True)]
+    return [list(segment) for segment in zip(*tracks, strict=True)]
 
 
 def check_segments(count: int) -> None:
@@ -131,7 +154,7 @@ def check_segments(count: int) -> None:
 
 
 def _check_values(volts: NDArray, names: Sequence[str | None]) -> None:
-    if -OVERRANGE < volts.min() and volts.max() < OVERRANGE:
+    if volts.min() > -OVERRANGE and volts.max() < OVERRANGE:
         return
     channel, sample = divmod(int(np.argmin(np.abs(volts) < OVERRANGE)), volts.shape[1])
     raise FormatError(

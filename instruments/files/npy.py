@@ -5,12 +5,11 @@ import warnings
 
 from numpy.lib import format as npy_format
 
-from instruments.files.channels import channels_first, make_record
+from instruments.files.channels import Tracks, channels_first, make_record
 from instruments.files.source import FormatError, Source
-from instruments.record import Record
 
 
-def read_npy(source: Source) -> list[Record]:
+def read_npy(source: Source) -> Tracks:
     """The array as it is stored: integers stay codes, with a scale of 1."""
     source.file.seek(0)
     major, _ = npy_format.read_magic(source.file)
@@ -26,4 +25,4 @@ def read_npy(source: Source) -> list[Record]:
     if dtype.kind not in "iuf":
         raise FormatError(f"holds {dtype.name} values, not real numbers")
     array = source.array(dtype, source.file.tell(), *(shape[::-1] if fortran_order else shape))
-    return [make_record(channels_first(array.T if fortran_order else array), None)]
+    return [[make_record(channels_first(array.T if fortran_order else array), None)]]

@@ -1,28 +1,149 @@
-"""Reading capture files."""
+"""Reading capture files: each is known by its content, whatever its name."""
 
+import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from instruments.errors import InputError
 from instruments.files import sigmf
-from instruments.files.channels import check_rate, join_segments
+from instruments.files.channels import NOT_ANALOG, Tracks, by_segment, check_rate, join_channels
+from instruments.files.csv_capture import read_csv
+from instruments.files.hdf5 import HDF5_MAGIC, read_hdf5
+from instruments.files.isf import is_isf, read_isf
+from instruments.files.mat5 import read_mat5
 from instruments.files.npy import read_npy
-from instruments.files.source import Source, reading
+from instruments.files.scope_bin import read_bin
+from instruments.files.source import FormatError, Source, reading
+from instruments.files.text import detect_encoding
+from instruments.files.variables import Workspace, tracks_of
+from instruments.files.wav import read_wav
+from instruments.files.wfm import read_wfm
 from instruments.record import Record
+
+_UNKNOWN = (
+    "is not a capture file of a known format: Tektronix .isf or .wfm, Keysight or Rigol .bin, "
+    ".h5, .mat, SigMF, .npy, .wav, or columns of numbers"
+)
 
 
 def read_capture(
     paths: str | Path | Sequence[str | Path], sample_rate_hz: float | None = None
 ) -> list[Record]:
-    """One Record for each segment. Several files are the channels of one acquisition, in order."""
+    """One Record for each segment. Several files are the channels of one acquisition, in order.
+
+    `FILE:NAME` takes one variable or channel of a file. `sample_rate_hz` replaces the files' own.
+    """
     paths = [paths] if isinstance(paths, str | Path) else paths
+    if not paths:
+        raise InputError("no capture file was given")
     with reading(", ".join(map(str, paths))):
-        records = join_segments([_read_file(Path(path)) for path in paths])
-        if sample_rate_hz is None:
-            return records
-        return [replace(record, sample_rate_hz=check_rate(sample_rate_hz)) for record in records]
+        tracks = [track for path in paths for track in _read_signal(path)]
+        if sample_rate_hz is not None:
+            rate = check_rate(sample_rate_hz)
+            tracks = [[replace(record, sample_rate_hz=rate) for record in track] for track in tracks]
+        return [join_channels(records) for records in by_segment(tracks)]
 
 
-def _read_file(path: Path) -> list[Record]:
-    with reading(path), path.open("rb") as file:
-        return sigmf.read_pair(*sigmf.pair(path)) if ".sigmf-" in path.suffix else read_npy(Source(file))
+def read_variable(path: str | Path, sample_rate_hz: float | None = None) -> Record:
+    """The one unsegmented signal that `FILE` or `FILE:NAME` holds."""
+    records = read_capture(path, sample_rate_hz)
+    if len(records) > 1:
+        raise InputError(f"{path}: holds {len(records)} segments where one record is needed")
+    return records[0]
+
+
+def read_channels(path: str | Path) -> list[list[Record]]:
+    """All that a file holds, for listing: for each segment, Records that may differ in length and rate."""
+    with reading(path):
+        return by_segment(_read_tracks(path))
+
+
+def _read_signal(path: str | Path) -> Tracks:
+    tracks = _read_tracks(path)
+    # Variables such as `sent` and `received` are alternatives; `ch1` and `ch2` are channels.
+    if isinstance(tracks, Workspace):
+        variables = [str(track[0].names[0]).partition("(")[0] for track in tracks]
+        if len({re.sub(r"\d+", "", name) for name in variables}) > 1:
+            raise InputError(
+                f"{path}: holds several signals ({', '.join(variables[:20])}); "
+                f"choose one as in {path}:{variables[0]}"
+            )
+    return tracks
+
+
+def _read_tracks(spec: str | Path) -> Tracks:
+    path, name = _split(str(spec))
+    with reading(path):
+        tracks = _read_format(path, name)
+        if not tracks:
+            raise FormatError(NOT_ANALOG)
+        return tracks if name is None or isinstance(tracks, Workspace) else _select(tracks, name)
+
+
+def _split(spec: str) -> tuple[Path, str | None]:
+    """`FILE:NAME` in its parts. A drive letter's colon, or one in an existing file's name, splits nothing."""
+    file, _, name = spec.rpartition(":")
+    drive = os.name == "nt" and len(file) == 1
+    if file and name and not drive and not re.search(r"[/\\]", name) and not os.path.lexists(spec):
+        return Path(file), name
+    return Path(spec), None
+
+
+def _read_format(path: Path, name: str | None) -> Tracks:
+    if path.suffix.lower() == sigmf.DATA:  # Bare samples: only the name leads to their description.
+        return [sigmf.read_pair(sigmf.pair(path)[0], path)]
+    if path.exists() and not path.is_file() and not path.is_dir():
+        raise FormatError("is a pipe or a device, not a file")
+    with path.open("rb") as file:
+        source = Source(file)
+        head = source.peek(0, 4096)
+        if not head:
+            raise FormatError("is empty")
+        if head.startswith(b"\x93NUMPY"):
+            return read_npy(source)
+        if head[:4] in (b"RIFF", b"RIFX", b"RF64"):
+            return read_wav(source)
+        if head[:2] in (b"\x0f\x0f", b"\xf0\xf0") and b"WFM#" in head[2:7]:
+            return read_wfm(source)
+        if re.match(rb"(AG|RG)\d\d.{0,7}\0", head, re.DOTALL):
+            return read_bin(source)
+        if any(head.startswith(HDF5_MAGIC, offset) for offset in (0, 512, 1024, 2048)):
+            return tracks_of(read_hdf5(source), name)
+        if head[124:128] in (b"\0\1IM", b"\1\0MI"):
+            return tracks_of(read_mat5(source), name)
+        if head[257:262] == b"ustar" and b"\0" in head:
+            return [sigmf.read_archive(source)]
+        if is_isf(head):
+            return read_isf(source)
+    text = head.decode(detect_encoding(head), "replace")
+    if re.search(r"[\x00-\x08]", text):
+        raise FormatError("is truncated or damaged" if head.startswith(b"MATLAB") else _UNKNOWN)
+    if text.lstrip().startswith("{"):
+        return [sigmf.read_pair(path, path.with_suffix(sigmf.DATA))]
+    return read_csv(path)
+
+
+def _select(tracks: Tracks, name: str) -> Tracks:
+    chosen = [
+        [_channel(record, index) for record in track]
+        for track in tracks
+        for index, label in enumerate(track[0].names)
+        if label and label.casefold() == name.casefold()
+    ]
+    if not chosen:
+        names = ", ".join(label for track in tracks for label in track[0].names if label)
+        raise FormatError(f"has no channel {name!r}; its channels are {names or 'unnamed'}")
+    return chosen
+
+
+def _channel(record: Record, index: int) -> Record:
+    one = slice(index, index + 1)
+    return replace(
+        record,
+        codes=record.codes[one],
+        volts_per_code=record.volts_per_code[one],
+        offset_v=record.offset_v[one],
+        names=record.names[one],
+    )

@@ -17,6 +17,7 @@ from instruments.errors import InputError
 from instruments.files.text import why_unreadable
 
 MAX_BYTES = 8 << 30  # of one array, once unpacked
+MAX_INFLATION = 1032  # Deflate cannot pack more bytes than this into one.
 
 # What parsers, ours and the libraries', raise on meeting a field that makes no sense.
 _DAMAGE = (

@@ -1,0 +1,185 @@
+"""What the header of a CSV capture says: its settings, and what each column is."""
+
+import re
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from instruments.files.channels import NOT_ANALOG, PEAK_DETECT, is_time_unit
+from instruments.files.source import FormatError
+from instruments.files.table import TextTable
+
+_PREFIXES = {
+    "": 1,
+    "p": 1e-12,
+    "n": 1e-9,
+    "u": 1e-6,
+    "µ": 1e-6,
+    "μ": 1e-6,
+    "m": 1e-3,
+    "k": 1e3,
+    "M": 1e6,
+    "G": 1e9,
+}
+_QUANTITY = r"([-+]?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?)(?:\s*([pnuµμmkG]?)(?:s|Hz|Sa?/s))?"
+_INTERVAL = r"sampl(?:e|ing)[\s_]*(?:interval|period)(?:_s)?|x[\s_]*inc(?:rement)?|tinc"
+_RATE = r"sampl(?:e|ing)[\s_]*(?:rate|frequency)(?:_hz)?"
+_LENGTH = r"record[\s_]*length|points|number[\s_]+of[\s_]+data[\s_]+points"
+
+_TIME = re.compile(r"(time|times|t|x|x[-_ ]?axis|seconds?|zeit|temps|tiempo)([\W_].*)?", re.IGNORECASE)
+_INDEX = re.compile(r"sequence|index|idx|n|nr|no\.?|#|sample[ _]?(number|index|no\.?)", re.IGNORECASE)
+_SIGNAL = re.compile(r"(ch|c\d|ref|math|volt|ampl|func)", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[(\[]?(sequence|seconds?|[pnuµμm]?s|m?v|volts?|a|amp(ere)?s?|w(att)?|hz|hertz|dB\w*)?[)\]]?", re.I
+)
+_FREQUENCY = re.compile(r"^freq|(?<![a-z])[kmg]?(hz|hertz)[)\]]?$", re.IGNORECASE)
+_LOGIC = re.compile(r"(.*_)?D\d+(-D?\d+)?", re.IGNORECASE)
+
+
+class Role(Enum):
+    SIGNAL = auto()
+    TIME = auto()
+    INDEX = auto()
+    IGNORED = auto()
+
+
+@dataclass
+class Column:
+    """`scale` turns the cells into volts or seconds. A `guessed` role may be disproved by later rows."""
+
+    cell: int
+    role: Role
+    name: str | None
+    scale: float = 1.0
+    guessed: bool = False
+
+
+class Header:
+    """The settings and column headings of a Tektronix, Keysight or Rigol export, or of a plain table."""
+
+    def __init__(self, table: TextTable) -> None:
+        self._table = table
+        notes = [
+            [cell for index, cell in enumerate(row) if index not in table.columns]
+            for row in (table.head if table.side_header else [])
+        ]
+        self._text = "\n".join("\t".join(row) for row in table.header + notes)
+        self._check_kind()
+        self.interval_s = self._interval_s()
+        self.frames = int(self._quantity(r"fast[\s_]*frame[\s_]*count") or 1)
+        gated = re.search(r"(?im)^gating\t(?!0[.,]0+% to 100[.,]0+%)\d", self._text)
+        self.points = 0 if gated else int(self._quantity(_LENGTH) or 0)
+        self.is_iq = "iq_centerfrequency" in self._text.lower()
+        self.segment_columns = "time since seg" in self._text.lower()
+
+    def columns(self) -> list[Column]:
+        """Each column of numbers, with its role and name."""
+        names, units = self._headings()
+        columns: list[Column] = []
+        for cell, name, unit in zip(self._table.columns, names, units, strict=True):
+            role, guessed = self._named_role(name, unit), False
+            if role is None:
+                role = self._guess_role(cell, columns)
+                guessed = role is not Role.SIGNAL
+            base = "s|sec" if role is Role.TIME else "v"
+            prefix = re.search(rf"(?i)[\s_(\[/]([pnuµμm])(?:{base})[)\]]?\s*$", f"{name} {unit}")
+            scale = _PREFIXES[prefix[1].lower()] if prefix else 1.0
+            columns.append(Column(cell, role, name or None, scale, guessed))
+        signals = [column for column in columns if column.role is Role.SIGNAL]
+        for labels in self._labels():
+            if len(labels) == len(signals) and (self.segment_columns or not any(names)):
+                for column, label in zip(signals, labels, strict=True):
+                    column.name = label
+        return columns
+
+    def _values(self, key: str) -> list[str]:
+        return re.findall(rf"(?im)(?:^|\t)(?:{key})[ :=]*\t? *([^\t\n]+)", self._text)
+
+    def _quantity(self, key: str) -> float | None:
+        """A setting's value, which must be the same for every channel that states it."""
+        pattern = rf"(?im)(?:^|\t)[#% ]*(?:{key})(?:\s*[(\[](?:s|hz)[)\]])?[\t :=]+{_QUANTITY}(?=\t|$)"
+        values = {
+            float(number.replace(",", ".")) * _PREFIXES.get(prefix, _PREFIXES.get(prefix.swapcase(), 1))
+            for number, prefix in re.findall(pattern, self._text)
+        }
+        if len(values) > 1:
+            raise FormatError(
+                f"its channels differ in sample interval or length: {min(values):g} and {max(values):g}"
+            )
+        return values.pop() if values else None
+
+    def _interval_s(self) -> float | None:
+        rows = self._table.header
+        for keys, values in zip(rows, rows[1:], strict=False):  # Rigol puts the value under its key.
+            for key, value in zip(keys, values, strict=False):
+                if key.lower() == "increment" and re.fullmatch(_QUANTITY, value, re.IGNORECASE):
+                    return float(value.replace(",", "."))
+        interval_s, rate = self._quantity(_INTERVAL), self._quantity(_RATE)
+        return 1 / rate if interval_s is None and rate else interval_s
+
+    def _check_kind(self) -> None:
+        units = self._values(r"horizontal[ _]*units|x[ _]*units")
+        if units and not any(map(is_time_unit, units)):
+            raise FormatError(NOT_ANALOG)
+        formats = self._values(r"point[ _]*format|pt[ _]*fmt")
+        if formats and all(value.upper().startswith("ENV") for value in formats):
+            raise FormatError(PEAK_DETECT)
+
+    def _headings(self) -> tuple[list[str], list[str]]:
+        """Each column's name and unit, from the last rows of the header; empty where it has none."""
+        table = self._table
+        names = units = [""] * len(table.columns)
+        rows = [] if table.side_header else list(table.header)
+        if rows and all(_UNIT.fullmatch(cell) for cell in table.headings(rows[-1])):
+            candidate = table.headings(rows[-1])
+            if all(candidate[1:]) and (len(rows) > 1 or len(candidate[0]) > 1):
+                units = table.headings(rows.pop())
+        if rows:
+            candidate = table.headings(rows[-1])
+            setting = re.search(rf"(?i)[:=]|^({_INTERVAL}|{_RATE}|{_LENGTH})\b", candidate[0])
+            if all(candidate[1:]) and not setting:
+                names = candidate
+        return names, units
+
+    def _labels(self) -> list[list[str]]:
+        """Lists of channel names that stand elsewhere than above their columns."""
+        top = self._table.header[0] if self._table.header else ["none"]
+        return [self._values("source"), [] if top[0] else [cell for cell in top if cell]]
+
+    def _named_role(self, name: str, unit: str) -> Role | None:
+        if _FREQUENCY.search(name) or _FREQUENCY.search(unit):
+            raise FormatError(NOT_ANALOG)
+        if unit.lower() == "sequence" or _INDEX.fullmatch(name):
+            return Role.INDEX
+        if re.fullmatch(r"(?i)[(\[]?([pnuµμm]?s|seconds?)[)\]]?", unit):
+            return Role.TIME
+        if _TIME.fullmatch(name) and name.lower() != "x":  # A bare x is as often a signal.
+            return Role.TIME
+        logic = _LOGIC.fullmatch(name) and re.search(r"(?i)digital|x-axis", self._text)
+        if logic or "peak detect" in name.lower():
+            return Role.IGNORED
+        return Role.SIGNAL if _SIGNAL.match(name) else None
+
+    def _guess_role(self, cell: int, earlier: list[Column]) -> Role:
+        """Judge a column without a telling name by its first rows."""
+        table = self._table
+        values = self._first_values(cell)
+        steps = np.diff(values)
+        if cell == table.columns[-1] or not len(steps) or np.mean(steps >= 0) < 0.8:
+            return Role.SIGNAL
+        if not earlier:
+            counts = np.median(steps) == 1 and np.all(values % 1 == 0) and self.interval_s != 1
+            return Role.INDEX if counts else Role.TIME
+        # Some scopes give each channel or segment a time column of its own.
+        if len(earlier) % 2 == 0 and earlier[-2].role is Role.TIME:
+            first = self._first_values(earlier[0].cell)
+            if np.ptp(values) > 0 and np.isclose(np.ptp(values), np.ptp(first), rtol=0.01, atol=0):
+                return Role.TIME
+            if table.side_header or (len(steps) > 20 and np.ptp(steps) < 0.01 * steps.min()):
+                return Role.TIME
+        return Role.SIGNAL
+
+    def _first_values(self, cell: int) -> np.ndarray:
+        cells = (row[cell] for row in self._table.head if cell < len(row))
+        return np.array([float(text.replace(",", ".")) for text in cells if text])
