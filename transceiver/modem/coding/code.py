@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from transceiver.modem.coding.gmi import gmi_bits
 from transceiver.modem.coding.precoders.precoder import Mixing
 from transceiver.modem.coding.scheme import Scheme
 from transceiver.modem.coding.settings import CodeSettings
@@ -80,6 +81,15 @@ class Code:
             cells = reached
         return np.isin(scheme.block_clusters, sent[cells]), cells
 
+    def gmi_bits(
+        self, cells: np.ndarray, weights: np.ndarray, labels: np.ndarray, valid: np.ndarray
+    ) -> float:
+        """Bitwise GMI in bits per symbol, of the sent `labels` where `valid [block, time]`: see `gmi`."""
+        frames, count = len(cells), self.streams * self.carriers
+        decided = self.detect(cells, weights)[0]
+        cells, weights = cells.reshape(frames, count, -1), weights.reshape(frames, count)
+        return gmi_bits(self._scheme, cells, weights, labels, decided, valid)
+
     def signature(self) -> str:
         """A digest of all that shapes the sent cells. Stored runs rely on it, so it must never change."""
         description = self._scheme.mapper.description | self._scheme.precoder.description
@@ -92,6 +102,6 @@ class Code:
 
     @cached_property
     def _detect(self) -> Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]:
-        from transceiver.modem.coding.detectors import build_detector
+        from transceiver.modem.coding.detectors.build import build_detector
 
         return build_detector(self._scheme)

@@ -24,6 +24,9 @@ class Scheme:
         self.mapper = build_mapper(settings, streams, carriers)
         self.precoder = build_precoder(settings, streams, carriers)
         self.detector = self._choose_detector()
+        self.is_joint = (
+            self.detector == "ml" and not self.precoder.is_identity
+        )  # searches through the precoder
 
     @cached_property
     def clusters(self) -> np.ndarray:

@@ -33,9 +33,7 @@ class CodeSettings(BaseModel):
         description="Constellation size, a power of two from 2 to 1024: of every cell (qam), of a lit cell "
         "(sim, snm), or of one mode (dm, mm).",
     )
-    interleave: bool = Field(
-        default=False, description="Spread each index block over the band (ISIM, ISNM)."
-    )
+    interleave: bool = Field(default=False, description="Spread each index block over the band (ISIM, ISNM).")
     block_size: Auto | Annotated[int, Field(ge=2, le=MAX_BLOCK_SIZE)] = Field(
         default="auto", description="Carriers in an index block, n. auto is 4 where that fits."
     )

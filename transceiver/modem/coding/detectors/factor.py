@@ -8,24 +8,26 @@ WEIGHT_RANGE = 1e-10  # a smaller weight, relative to the largest, is raised to 
 
 
 @kernel
-def factor(basis: np.ndarray, weights: np.ndarray, reorder: bool, order: np.ndarray, upper: np.ndarray) -> None:
+def factor(
+    basis: np.ndarray, weights: np.ndarray, reorder: bool, order: np.ndarray, upper: np.ndarray
+) -> None:
     """Write `sum(weights * (basis @ e)**2)` as `sum_i upper[i, i] * (f[i] + upper[i, i+1:] @ f[i+1:])**2`.
 
     Here `f = e[order]`, and the weights are first scaled, in place, so that the largest is 1. With `reorder`,
     weak columns go first, so that a search from the last one starts with the surest decision.
     """
-    size = len(weights)
+    rows, size = basis.shape
     largest = 1e-300
-    for row in range(size):
+    for row in range(rows):
         largest = max(largest, weights[row])
-    for row in range(size):
+    for row in range(rows):
         share = weights[row] / largest
         weights[row] = share if share > WEIGHT_RANGE else WEIGHT_RANGE
-        order[row] = row
     for first in range(size):
+        order[first] = first
         for second in range(size):
             total = 0.0
-            for row in range(size):
+            for row in range(rows):
                 total += weights[row] * basis[row, first] * basis[row, second]
             upper[first, second] = total
     for level in range(size):

@@ -82,7 +82,7 @@ def loaded_qam(settings: CodeSettings, streams: int, carriers: int) -> QamMapper
         power = _table("loading_power", settings.loading_power, streams, carriers)
     if not bits.any():
         raise SchemeError("modem.loading_bits: no cell carries a bit")
-    if (power[bits > 0] < 1e-9).any():
+    if (power[bits > 0] < 1e-30).any():
         raise SchemeError("modem.loading_power: a cell that carries bits has no power")
     return QamMapper(bits, power, {"mapper": "loaded", "bits": bits.tolist(), "power": power.tolist()})
 

@@ -28,7 +28,9 @@ def mix(cells: np.ndarray, starts: np.ndarray, sources: np.ndarray, gains: np.nd
 
 
 @kernel
-def mix_weights(weights: np.ndarray, starts: np.ndarray, sources: np.ndarray, gains: np.ndarray) -> np.ndarray:
+def mix_weights(
+    weights: np.ndarray, starts: np.ndarray, sources: np.ndarray, gains: np.ndarray
+) -> np.ndarray:
     """1/variance of the mixed cells' I and Q, `[frame, cell, 2]`, from the cells' weights `[frame, cell]`."""
     mixed = np.empty((weights.shape[0], weights.shape[1], 2), np.float32)
     for frame in range(weights.shape[0]):

@@ -61,6 +61,13 @@ class Precoder:
         starts = np.searchsorted(pairs // self.cells, np.arange(self.cells + 1))
         return Mixing(starts, pairs % self.cells, gains)
 
+    def undo(self, rows: np.ndarray) -> np.ndarray:
+        """Sent rows `[row, ...]` back to mapped rows."""
+        mapped = np.empty_like(rows)
+        for inputs, outputs, matrices in self.lattices:
+            mapped[inputs] = np.einsum("loi,lo...->li...", matrices, rows[outputs])
+        return mapped
+
     def row_weights(self, weights: np.ndarray) -> np.ndarray:
         """1/variance `[row]` once the precoder is undone, on the scale of the cells' `weights [cell]`."""
         outputs, inputs, values = self._entries
