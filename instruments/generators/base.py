@@ -1,11 +1,9 @@
 """The interface of every generator, and the checks made before anything is sent to one."""
 
 import logging
-import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from types import TracebackType
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,14 +13,7 @@ from instruments.errors import InputError, InstrumentError
 from instruments.files.rom import checked_samples
 from instruments.generators.limits import SOURCE_OHM, GeneratorLimits
 from instruments.generators.options import GeneratorOptions
-
-if TYPE_CHECKING:
-    from instruments.scpi import ScpiLog
-
-
-def model_key(model: str) -> str:
-    """A model name without regard to letter case, spaces or dashes."""
-    return re.sub(r"[^A-Z0-9]", "", model.upper())
+from instruments.scpi import Instrument, ScpiLog, ScpiReplay, model_key
 
 
 @dataclass(frozen=True)
@@ -45,10 +36,10 @@ class Program:
         return self.samples.shape[1]
 
 
-class Generator(ABC):
+class Generator(Instrument, ABC):
     """Plays one period of a waveform in a loop. As a context manager it leaves the outputs off.
 
-    A driver sets `limits`, and `models` if it serves several, and writes the abstract methods.
+    A driver sets `model`, `limits` and, for siblings, `models`, and writes the abstract methods.
     """
 
     limits: GeneratorLimits  # of the default model on the class, of the actual one on an instance
@@ -61,17 +52,13 @@ class Generator(ABC):
         *,
         model: str | None = None,
         timeout_s: float = 10.0,
-        log: "ScpiLog | None" = None,
+        log: ScpiLog | ScpiReplay | None = None,
         visa_library: str = "@py",
         **options: Any,
     ) -> None:
-        self.resource = resource
-        self.timeout_s = timeout_s
-        self.log = log
-        self.visa_library = visa_library
+        super().__init__(resource, model=model, timeout_s=timeout_s, log=log, visa_library=visa_library)
         self.options = self._parse_options(options)
         self.limits = self.limits_for(model, **options)
-        self.identity = ""
         self._program: Program | None = None
 
     @classmethod
@@ -80,9 +67,8 @@ class Generator(ABC):
         return cls.models.get(model_key(model or ""), cls.limits)
 
     @classmethod
-    def warnings(cls, resource: str) -> list[str]:
-        """Known traps of reaching this generator at `resource`."""
-        return []
+    def accepts(cls, model: str) -> bool:
+        return model_key(model) in cls.models or super().accepts(model)
 
     def manual_steps(self) -> list[str]:
         """What the user must do by hand before the loaded waveform plays."""
@@ -101,9 +87,8 @@ class Generator(ABC):
         ±1 becomes `offset_v` ± `amplitude_vpp` / 2 across `load_ohm`; above 10 kohm is high impedance.
         """
         period = checked_samples(samples, self.limits.model)
-        self.limits.check_waveform(len(period), period.shape[1], sample_rate_hz)
-        self.limits.check_levels(amplitude_vpp, offset_v, load_ohm)
         program = Program(period, *map(float, (sample_rate_hz, amplitude_vpp, offset_v, load_ohm)))
+        self._check(program)
         self._program = None
         self._load(program)
         self._program = program
@@ -130,20 +115,27 @@ class Generator(ABC):
     def _start(self, program: Program) -> None:
         """Play the program that was loaded."""
 
+    def _check(self, program: Program) -> None:
+        self.limits.check_waveform(len(program.samples), program.points, program.sample_rate_hz)
+        self.limits.check_levels(program.amplitude_vpp, program.offset_v, program.load_ohm)
+
+    def _needs_stop(self) -> bool:
+        """Whether `close` has outputs to switch off."""
+        return True
+
     def close(self) -> None:
         """Switch the outputs off and let go of the instrument."""
-        self.stop()
+        try:
+            if self._needs_stop():
+                self.stop()
+        finally:
+            super().close()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
-    ) -> None:
+    def __exit__(self, *exception: object) -> None:
         try:
             self.close()
         except InstrumentError as failure:
-            if error is None:
+            if not any(exception):
                 raise
             logging.getLogger(__name__).warning("%s", failure)  # the first fault is the one to raise
 

@@ -40,8 +40,9 @@ def read_sheet(image: Path) -> dict[str, Any]:
 class Fpga(Generator):
     """`resource` is the path of the ROM image that `load` writes, for the user to program."""
 
+    model = "FPGA"
     limits = GeneratorLimits(
-        model="FPGA",
+        model=model,
         channels=1,
         bits=RomOptions().rom_width_bits,
         min_points=2,
@@ -59,7 +60,7 @@ class Fpga(Generator):
     def __init__(self, resource: str, **arguments: Any) -> None:
         super().__init__(resource, **arguments)
         rom_syntax(resource)
-        self.identity = "FPGA ROM player, programmed by hand"
+        self._identity = "FPGA ROM player, programmed by hand"
         self._image = Path(resource)
         self._sheet: dict[str, Any] = {}
         self._changed = False
@@ -85,6 +86,9 @@ class Fpga(Generator):
             f"{program.points} words of {self.limits.bits} bits at {describe_rate(program.sample_rate_hz)}.",
             f"Set the board's gain to {program.amplitude_vpp:g} Vpp at full scale before connecting the LED.",
         ]
+
+    def open(self) -> None:
+        """Does nothing: there is no connection."""
 
     def stop(self) -> None:
         """Does nothing: only the user can switch an FPGA off."""

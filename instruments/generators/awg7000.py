@@ -1,0 +1,123 @@
+"""Tektronix AWG7000 in continuous mode, at 10 bits.
+
+It is never reset, since that would empty the user's waveform list; its output path stays as it was set.
+"""
+
+import re
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from instruments.generators.base import Program
+from instruments.generators.limits import GeneratorLimits, load_gain
+from instruments.generators.scpi import ScpiGenerator, Settings
+
+_NAME = '"transceiver{n}"'
+_CHUNK_POINTS = 1 << 20
+_RUNNING = 2
+
+
+def _limits(model: str) -> GeneratorLimits:
+    """The name holds the top rate in GS/s and then the channel count: AWG7 10 1."""
+    return GeneratorLimits(
+        model=model,
+        channels=int(model[6]),
+        bits=10,
+        min_points=960,
+        max_points=32_400_000,
+        granularity=64,
+        min_rate_hz=10e6,
+        max_rate_hz=int(model[4:6]) * 1e9,
+        min_amplitude_vpp=0.05,
+        max_amplitude_vpp=2.0,
+        max_offset_v=0.5,
+        max_peak_v=1.5,
+    )
+
+
+class Awg7000(ScpiGenerator):
+    """The AWG7101 and its siblings. They have no load setting, so the driver scales the levels."""
+
+    model = "AWG7101"
+    models: ClassVar = {
+        f"AWG7{name}": _limits(f"AWG7{name}")
+        for name in ("101", "102", "051", "052", "061B", "062B", "121B", "122B", "082C", "122C")
+    }
+    limits = models[model]
+    queries: ClassVar = {
+        "waveform": "SOUR{n}:WAV?",
+        "run_mode": "AWGC:RMOD?",
+        "points": f"WLIS:WAV:LENG? {_NAME}",
+        "sample_rate_hz": "SOUR1:FREQ?",
+        "bits": "SOUR{n}:DAC:RES?",
+        "amplitude_vpp": "SOUR{n}:VOLT?",
+        "offset_v": "SOUR{n}:VOLT:OFFS?",
+        "direct_output": "AWGC:DOUT{n}:STAT?",
+    }
+    text_settings = ("waveform", "run_mode")
+    amplitude_step_v = 1e-3
+
+    _wideband = False  # options 02 and 06, which have no amplifier
+    _direct: tuple[int, ...] = ()  # the channels that bypass it
+
+    @classmethod
+    def warnings(cls, resource: str) -> list[str]:
+        if not resource.upper().endswith("::SOCKET"):
+            return []
+        return ["An AWG7000's raw socket must first be enabled; VXI-11 (TCPIP::<host>::INSTR) is simpler."]
+
+    def on_connect(self) -> None:
+        super().on_connect()
+        self._wideband = bool({"02", "06"} & set(re.findall(r"\d+", self.connection.query("*OPT?"))))
+        self._direct = tuple(n for n in self._outputs() if self._read("direct_output", n))
+        if self._wideband:
+            self.limits = replace(self.limits, min_amplitude_vpp=0.5, max_amplitude_vpp=1.0, max_offset_v=0.0)
+
+    def _check(self, program: Program) -> None:
+        super()._check(program)
+        if set(self._direct) & set(program.channels):
+            name = f"{self.limits.model} with Direct Output on"
+            direct = replace(self.limits, model=name, max_amplitude_vpp=1.0, max_offset_v=0.0)
+            direct.check_levels(program.amplitude_vpp, program.offset_v, program.load_ohm)
+
+    def _read(self, key: str, channel: int) -> float | str:
+        if self._wideband and key in ("direct_output", "offset_v"):  # these commands are absent
+            return 0.0
+        return super()._read(key, channel)
+
+    def _send(self, program: Program) -> None:
+        self.command("AWGC:STOP", "AWGC:RMOD CONT")
+        for n in self._outputs():
+            self.connection.write(f"WLIS:WAV:DEL {_NAME.format(n=n)}")
+        self.drain_errors()  # deleting a waveform that is not there is an error
+        self._slow_command(f"SOUR1:FREQ {program.sample_rate_hz:.10g}")
+        for n, samples in zip(program.channels, program.samples, strict=True):
+            name, levels = _NAME.format(n=n), self._expected(program, n)
+            self._slow_command(f"WLIS:WAV:NEW {name},{program.points},INT")
+            for start in range(0, program.points, _CHUNK_POINTS):
+                codes = np.rint((samples[start : start + _CHUNK_POINTS] + 1) * 511.5).astype(np.uint16) << 4
+                self._upload(f"WLIS:WAV:DATA {name},{start},{len(codes)},", codes.astype("<u2").tobytes())
+            self.command(f"SOUR{n}:DAC:RES 10", f"SOUR{n}:VOLT {levels['amplitude_vpp']:.9g}")
+            if not (self._wideband or n in self._direct):
+                self.command(f"SOUR{n}:VOLT:OFFS {levels['offset_v']:.9g}")
+            self._slow_command(f"SOUR{n}:WAV {name}")
+
+    def _expected(self, program: Program, channel: int) -> Settings:
+        gain = load_gain(program.load_ohm)
+        offset: Settings = {} if channel in self._direct else {"offset_v": program.offset_v / gain}
+        return {
+            "waveform": _NAME.format(n=channel).strip('"'),
+            "run_mode": "CONT",
+            "points": program.points,
+            "sample_rate_hz": program.sample_rate_hz,
+            "bits": 10,
+            "direct_output": int(channel in self._direct),
+            "amplitude_vpp": program.amplitude_vpp / gain,
+            **offset,
+        }
+
+    def _run(self, program: Program) -> None:
+        self._slow_command("AWGC:RUN")  # the channels share a clock and start together
+        if not self.connection.poll(lambda: self.connection.query_int("AWGC:RST?") == _RUNNING):
+            raise self.connection.error("AWGC:RUN", "the generator did not start running")

@@ -1,0 +1,184 @@
+"""The order of work that keeps an LED safe: outputs off, send, read back, and only then outputs on."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, ClassVar
+
+from instruments.errors import InstrumentError
+from instruments.generators.base import Generator, Program
+from instruments.generators.limits import HIGH_Z_ABOVE_OHM
+
+_SCPI_INFINITY = 9.9e37
+_RELATIVE_TOLERANCE = {"points": 0.0, "frequency_hz": 1e-8, "sample_rate_hz": 1e-6}  # Rigol gives 7 digits
+_LEVEL_TOLERANCE = 1e-3  # levels are set to four digits
+_OFFSET_STEP_V = 1e-3
+
+Settings = dict[str, float | str]
+
+
+class ScpiGenerator(Generator):
+    """A generator whose outputs are switched by `OUTP<n>`. A driver writes `_send` and `_expected`.
+
+    `queries` maps each setting to the query that reads it back, with `{n}` for the channel.
+    """
+
+    queries: ClassVar[dict[str, str]]
+    text_settings: ClassVar[tuple[str, ...]] = ("function",)
+    amplitude_step_v: ClassVar[float] = 1e-4
+
+    _may_be_on = True  # until the outputs have been seen off
+    _in_doubt = False  # a start failed, so the instrument may have lost what was loaded
+
+    @abstractmethod
+    def _send(self, program: Program) -> None:
+        """Upload and set every channel. The outputs are off; it must be safe to repeat."""
+
+    @abstractmethod
+    def _expected(self, program: Program, channel: int) -> Settings:
+        """What the `queries` must answer before an output goes on. Text need only start the reply."""
+
+    def _run(self, program: Program) -> None:
+        """What follows switching the outputs on, such as aligning them."""
+
+    def on_connect(self) -> None:
+        self.limits = self.limits_for(self.identity.split(",")[1], **self.options.model_dump())
+
+    def stop(self) -> None:
+        try:
+            try:
+                self.retry(self._switch_off)
+            except (KeyboardInterrupt, SystemExit):  # a second Ctrl-C must not leave the light on
+                self.retry(self._switch_off)
+                raise
+        except InstrumentError as error:
+            if self._may_be_on:
+                raise InstrumentError(f"{error}. Its outputs may still be on: switch them off") from None
+
+    def settings(self) -> dict[str, Any]:
+        channels = self._program.channels if self._program else self._outputs()
+        keys = list(self.queries) if self._program else ["amplitude_vpp", "offset_v"]
+
+        def read() -> list[dict[str, Any]]:
+            return [{"on": self._is_on(n)} | {key: self._read(key, n) for key in keys} for n in channels]
+
+        outputs = self.retry(read)
+        rate = {"sample_rate_hz": self._sample_rate_hz(outputs[0])} if self._program else {}
+        return {"model": self.limits.model, **rate, "channels": outputs}
+
+    def _sample_rate_hz(self, output: dict[str, Any]) -> float:
+        return output["sample_rate_hz"]
+
+    def _load(self, program: Program) -> None:
+        self.open()
+        self._check(program)  # again: it may be a lesser sibling of the model that was named
+        self._off_on_failure(lambda: self._load_once(program))
+
+    def _load_once(self, program: Program) -> None:
+        self._switch_off()
+        self._send(program)
+        self._switch_off()
+        self._verify(program)
+        self._in_doubt = False
+
+    def _start(self, program: Program) -> None:
+        def start_once() -> None:
+            if self._in_doubt:
+                self._load_once(program)
+            self._in_doubt = True
+            self._verify(program)  # a knob may have been turned since the load
+            self._may_be_on = True
+            self.command(*(f"OUTP{channel} ON" for channel in program.channels))
+            self._run(program)
+            for channel in program.channels:
+                if not self._is_on(channel):
+                    raise self.connection.error(f"OUTP{channel} ON", "the output stayed off")
+            self._in_doubt = False
+
+        self._off_on_failure(start_once)
+
+    def _off_on_failure(self, action: Callable[[], None]) -> None:
+        try:
+            self.retry(action)
+        except BaseException:
+            if self._may_be_on:
+                with suppress(InstrumentError):  # `close` tries again, and says so if it cannot
+                    self.stop()
+            raise
+
+    def _needs_stop(self) -> bool:
+        return bool(self._identity) and (self._may_be_on or self.connection.is_open)
+
+    def _outputs(self) -> range:
+        return range(1, self.limits.channels + 1)
+
+    def _switch_off(self) -> None:
+        """Every "off" is sent before any reply is awaited, and only the outputs' state decides success."""
+        for channel in self._outputs():
+            self.connection.write(f"OUTP{channel} OFF")
+        for channel in self._outputs():
+            if self._is_on(channel):
+                self._may_be_on = True
+                raise self.connection.error(f"OUTP{channel} OFF", "the output stayed on")
+        self._may_be_on = False
+
+    def _is_on(self, channel: int) -> bool:
+        query = f"OUTP{channel}?"
+        reply = self.connection.query(query)
+        state = {"1": True, "ON": True, "0": False, "OFF": False}.get(reply.upper().lstrip("+"))
+        if state is None:
+            raise self.connection.error(query, f"expected ON or OFF, got {reply[:120]!r}")
+        return state
+
+    def _read(self, key: str, channel: int) -> float | str:
+        query = self.queries[key].format(n=channel)
+        if key in self.text_settings:
+            return self.connection.query(query).strip('"')
+        return self.connection.query_int(query) if key == "points" else self.connection.query_float(query)
+
+    def _verify(self, program: Program) -> None:
+        for channel in program.channels:
+            for key, wanted in self._expected(program, channel).items():
+                if not self._agrees(key, wanted, found := self._read(key, channel)):
+                    raise self.connection.error(
+                        self.queries[key].format(n=channel), f"{key} reads back as {found}, not {wanted}"
+                    )
+        self.check_errors("reading the settings back")
+
+    def _agrees(self, key: str, wanted: float | str, found: float | str) -> bool:
+        if isinstance(wanted, str) or isinstance(found, str):
+            return str(found).upper().startswith(str(wanted).upper())
+        step = {"amplitude_vpp": self.amplitude_step_v, "offset_v": _OFFSET_STEP_V}.get(key, 0.0)
+        relative = _RELATIVE_TOLERANCE.get(key, _LEVEL_TOLERANCE)
+        return math.isclose(found, wanted, rel_tol=relative, abs_tol=0.51 * step)
+
+    def _upload(self, prefix: str, data: bytes) -> None:
+        self.connection.write_block(prefix, data)
+        self._finish(f"{prefix}<block>")
+
+    def _slow_command(self, command: str) -> None:
+        self.connection.write(command)
+        self._finish(command)
+
+    def _finish(self, command: str) -> None:
+        """Wait for `command` to take effect, and raise any error that it queued."""
+        try:
+            self.connection.query("*OPC?")
+        except InstrumentError as error:
+            raise InstrumentError(f"{error}, following `{command}`") from None
+        self.check_errors(command)
+
+
+def load_argument(load_ohm: float) -> str:
+    """A load as `OUTP:LOAD` and `OUTP:IMP` take it."""
+    return "INF" if load_ohm > HIGH_Z_ABOVE_OHM else str(round(load_ohm))
+
+
+def expected_levels(program: Program) -> Settings:
+    """The read-back of a generator that has a load setting."""
+    return {
+        "load_ohm": _SCPI_INFINITY if program.load_ohm > HIGH_Z_ABOVE_OHM else round(program.load_ohm),
+        "amplitude_vpp": program.amplitude_vpp,
+        "offset_v": program.offset_v,
+    }

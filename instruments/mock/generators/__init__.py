@@ -1,0 +1,30 @@
+"""Emulated generators. Each `drive()` comes only from what was parsed off the wire or out of the image."""
+
+from instruments.errors import InputError
+from instruments.generators import Afg31000, Awg7000, Dg2000, Fpga, Generator, Trueform
+from instruments.mock.generators.afg31102 import Afg31102Emulator
+from instruments.mock.generators.awg7101 import Awg7101Emulator
+from instruments.mock.generators.base import GeneratorEmulator
+from instruments.mock.generators.dg2102 import Dg2102Emulator
+from instruments.mock.generators.fpga import MockFpga
+from instruments.mock.generators.trueform import TrueformEmulator
+
+__all__ = ["GeneratorEmulator", "MockFpga", "generator_emulator"]
+
+_FAMILIES: dict[type[Generator], type[GeneratorEmulator]] = {
+    Afg31000: Afg31102Emulator,
+    Awg7000: Awg7101Emulator,
+    Dg2000: Dg2102Emulator,
+    Trueform: TrueformEmulator,
+}
+
+
+def generator_emulator(model: str, load_ohm: float = 50.0) -> GeneratorEmulator | MockFpga:
+    """The emulator of `model`'s family, with `load_ohm` on each output."""
+    if Fpga.accepts(model):
+        return MockFpga()
+    for driver, emulator in _FAMILIES.items():
+        if driver.accepts(model):
+            return emulator(load_ohm)
+    known = ", ".join(driver.model for driver in (*_FAMILIES, Fpga))
+    raise InputError(f"there is no emulator of the generator {model!r}: the mock bench has {known}")
