@@ -104,7 +104,7 @@ class Connection:
         while not ready():
             if waited_s >= (self._transport or self).timeout_s + extra_s:
                 return False
-            pause_s = min(0.002 + waited_s / 10, 0.1)
+            pause_s = min(0.001 + waited_s / 40, 0.1)
             if not isinstance(self._log, ScpiReplay):
                 time.sleep(pause_s)
             waited_s += pause_s

@@ -1,0 +1,74 @@
+"""An emulated generator, scope and pump relay on loopback, with the optical link between them."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from instruments.mock.generators import MockFpga, generator_emulator
+from instruments.mock.link import BaseLink
+from instruments.mock.relay import MockRelay
+from instruments.mock.scopes import scope_emulator
+from instruments.mock.scpi import Server
+
+
+class MockBench:
+    """Serves on 127.0.0.1 while it is entered. The scope sees what the generator parsed, after `link`.
+
+    `link` may be replaced between captures. `load_ohm` is the load on the generator's outputs, and
+    `scope_channels` the input that each receiver is cabled to. Once a relay contact has moved, the link's
+    pump follows `relay_channel`.
+    """
+
+    def __init__(
+        self,
+        generator_model: str,
+        scope_model: str,
+        link: BaseLink,
+        *,
+        load_ohm: float = 50.0,
+        scope_channels: Sequence[int] | None = None,
+        capture_delay_s: float = 0.0,
+        relay_model: str = "LCUS",
+        relay_channel: int = 1,
+    ) -> None:
+        self.generator = generator_emulator(generator_model, load_ohm)
+        self.scope = scope_emulator(scope_model, self._scope_input, capture_delay_s=capture_delay_s)
+        self.relay = MockRelay(relay_model, self._switch_pump)
+        self.link = link
+        self.scope_channels = scope_channels
+        self._relay_channel = relay_channel
+        self._running = ExitStack()
+
+    @property
+    def link(self) -> BaseLink:
+        return self._link
+
+    @link.setter
+    def link(self, link: BaseLink) -> None:
+        self._link = link
+        self.scope.ideal = link.settings.ideal
+
+    def __enter__(self) -> Self:
+        with ExitStack() as running:
+            if isinstance(self.generator, MockFpga):
+                self.generator_resource = running.enter_context(self.generator).resource
+            else:
+                self.generator_resource = running.enter_context(Server(self.generator)).resource
+            self.scope_resource = running.enter_context(Server(self.scope)).resource
+            self.relay_port = running.enter_context(self.relay).port
+            self._running = running.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._running.close()
+
+    def _switch_pump(self, channel: int, on: bool) -> None:
+        if channel == self._relay_channel:
+            self.link.pump_on = on
+
+    def _scope_input(self, sample_rate_hz: float, samples: int) -> dict[int, NDArray[np.float32]]:
+        volts = self.link.receive(self.generator.drive(), sample_rate_hz, samples)
+        return dict(zip(self.scope_channels or range(1, len(volts) + 1), volts, strict=False))

@@ -1,0 +1,264 @@
+"""What every emulated scope has: channels, an ADC, and single or free-running acquisition."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from instruments.errors import InputError
+from instruments.mock.scpi import Call, Emulator, ScpiError
+
+Source = Callable[[float, int], dict[int, NDArray]]
+"""Given a sample rate and a number of samples, the volts `[sample]` at each input that has a cable."""
+
+MAX_POINTS = 100_000_000  # the emulator's own limit, for the host's memory
+ADC_BLOCK = 1 << 16
+
+
+def knob(mantissas: Iterable[float], lowest: float, highest: float) -> list[float]:
+    values = [float(f"{mantissa}e{exponent}") for exponent in range(-12, 12) for mantissa in mantissas]
+    return [value for value in values if lowest <= value <= highest]
+
+
+def nearest(values: Iterable[float], wanted: float) -> float:
+    return min(values, key=lambda value: abs(math.log(value) - math.log(max(wanted, 1e-300))))
+
+
+@dataclass
+class Channel:
+    on: bool
+    scale_v: float
+    offset_v: float = 0.0  # the voltage at the trace's own zero
+    position: float = 0.0  # of that zero, in divisions above the centre
+
+
+@dataclass
+class Trace:
+    """One channel of an acquisition: int16 words with the ADC's bits on the left, and its settings then."""
+
+    words: NDArray[np.int16]
+    channel: Channel
+    sample_rate_hz: float
+    _bytes: NDArray[np.int8] | None = None
+
+    def codes(self, width: int) -> NDArray:
+        """Signed codes of `width` bytes."""
+        if width == 2:
+            return self.words
+        if self._bytes is None:
+            self._bytes = ((np.minimum(self.words, 32512) + 128) >> 8).astype(np.int8)
+        return self._bytes
+
+
+@dataclass
+class Acquisition:
+    due_s: float
+    triggered: bool
+    stuck: bool
+    traces: dict[int, Trace] = field(default_factory=dict)
+    failure: Exception | None = None
+    digitised: threading.Event = field(default_factory=threading.Event)
+
+
+class ScopeEmulator(Emulator):
+    """A scope whose inputs see `source`. It adds no noise of its own.
+
+    An acquisition lasts `capture_delay_s`, or as long as `source` takes if that is longer. With `ideal`, 16-bit
+    transfers carry all 16 bits. Set `signal_triggers` to False for an input that never crosses the trigger level.
+    """
+
+    fault_kinds = (*Emulator.fault_kinds, "no_trigger", "stale_capture")
+    adc_bits: ClassVar[int] = 8
+    words_per_division: ClassVar[int]
+    word_rails: ClassVar[tuple[int, int]]
+    scale_limits_v: ClassVar[tuple[float, float]]
+    offset_limits_v: ClassVar[tuple[tuple[float, float], ...]]  # (from this scale up, the largest offset)
+    reset_scale_v: ClassVar[float]
+
+    def __init__(
+        self, source: Source, channel_count: int, capture_delay_s: float = 0.0, ideal: bool = False
+    ) -> None:
+        if not 0 <= capture_delay_s < math.inf:
+            raise InputError(f"the capture delay must be a number of seconds, not {capture_delay_s}")
+        self.source, self.channel_count = source, channel_count
+        self.capture_delay_s, self.ideal = capture_delay_s, ideal
+        self.signal_triggers = True
+        self.acquisitions = 0
+        self.numbers: dict[tuple[str, tuple[int, ...]], float] = {}
+        self.words: dict[tuple[str, int], str] = {}
+        self._digitising = threading.Lock()  # an abandoned acquisition may still be using the source
+        super().__init__()
+
+    def reset(self) -> None:
+        self.channels = {n: Channel(n == 1, self.reset_scale_v) for n in range(1, self.channel_count + 1)}
+        self.running = True
+        self.pending: Acquisition | None = None
+        self.memory: dict[int, Trace] | None = None  # None: whatever was on the screen, made when it is read
+        self.done_flag = self.armed_flag = False
+        self.transfer_channel = 1
+        self.numbers.clear()
+        self.words.clear()
+
+    def timebase(self) -> tuple[float, int]:
+        """The sample rate and length that the present settings give."""
+        raise NotImplementedError
+
+    def format_number(self, value: float) -> str:
+        return f"{value:.6E}"
+
+    @property
+    def active(self) -> list[int]:
+        return [number for number, channel in self.channels.items() if channel.on]
+
+    def channel(self, call: Call) -> Channel:
+        return self.channels[call.suffix(self.channel_count)]
+
+    def largest_offset_v(self, channel: Channel) -> float:
+        return [limit_v for scale_v, limit_v in self.offset_limits_v if channel.scale_v >= scale_v][-1]
+
+    def set_scale(self, channel: Channel, scale_v: float) -> bool:
+        """Clamps the scale, and the offset to what that allows. False if the scale was out of range."""
+        lowest_v, highest_v = self.scale_limits_v
+        channel.scale_v = float(f"{min(max(scale_v, lowest_v), highest_v):.3g}")
+        self.set_offset(channel, channel.offset_v)
+        return lowest_v <= scale_v <= highest_v
+
+    def set_offset(self, channel: Channel, offset_v: float) -> bool:
+        limit_v = self.largest_offset_v(channel)
+        channel.offset_v = min(max(offset_v, -limit_v), limit_v)
+        return channel.offset_v == offset_v
+
+    def add_number(self, pattern: str, default: float = 0.0) -> None:
+        """Adds a number that is kept and read back, but has no effect on the record."""
+
+        def store(call: Call) -> None:
+            self.numbers[pattern, call.suffixes] = call.number()
+
+        self.add(pattern, store)
+        self.add(
+            pattern + "?",
+            lambda call: self.format_number(self.numbers.get((pattern, call.suffixes), default)),
+        )
+
+    def add_channel_choice(self, pattern: str, *choices: str) -> None:
+        """Adds a choice for each channel that is kept and read back, but has no effect on the record."""
+
+        def store(call: Call) -> None:
+            self.words[pattern, call.suffix(self.channel_count)] = call.choice(*choices)
+
+        def read(call: Call) -> str:
+            return self.format_choice(self.words.get((pattern, call.suffix(self.channel_count)), choices[0]))
+
+        self.add(pattern, store)
+        self.add(pattern + "?", read)
+
+    def channel_argument(self, call: Call, prefix: str, index: int = 0) -> int:
+        names = [f"{prefix}{number}" for number in self.channels]
+        return names.index(call.choice(*names, index=index)) + 1
+
+    def run(self, call: Call | None = None) -> None:
+        self.running, self.pending, self.memory = True, None, None
+
+    def stop(self, call: Call | None = None) -> None:
+        self.acquiring()
+        self.running, self.pending = False, None
+
+    def arm(self, auto_trigger: bool = False) -> None:
+        """Starts a single acquisition. Its samples are made in the background, while its delay runs."""
+        self.stop()
+        stuck = self.fault("no_trigger") is not None
+        acquisition = Acquisition(
+            time.monotonic() + self.capture_delay_s, self.signal_triggers or auto_trigger, stuck
+        )
+        if stuck or (self.memory and self.fault("stale_capture")):
+            acquisition.traces = self.memory or {}
+            acquisition.digitised.set()
+        else:
+            self._start_digitising(acquisition)
+        self.pending, self.armed_flag = acquisition, True
+
+    def force_trigger(self, call: Call | None = None) -> None:
+        if self.pending:
+            self.pending.triggered = True
+
+    def awaiting_trigger(self) -> bool:
+        return self.pending is not None and (self.pending.stuck or not self.pending.triggered)
+
+    def acquiring(self) -> bool:
+        """Whether a single acquisition is still under way. One that has finished goes into memory here."""
+        acquisition = self.pending
+        if acquisition is None:
+            return False
+        if (
+            self.awaiting_trigger()
+            or time.monotonic() < acquisition.due_s
+            or not acquisition.digitised.is_set()
+        ):
+            return True
+        self.pending = None
+        self._store(acquisition)
+        return False
+
+    def trace(self, number: int | None = None) -> Trace:
+        """What the memory holds of a channel, by default the one selected for transfer."""
+        number = number or self.transfer_channel
+        self.acquiring()
+        if self.channels[number].on and (self.memory is None or self.running):
+            acquisition = Acquisition(0, triggered=True, stuck=False)
+            self._start_digitising(acquisition)
+            acquisition.digitised.wait()
+            self._store(acquisition)
+        if not self.channels[number].on or number not in (self.memory or {}):
+            raise self.no_waveform()
+        assert self.memory
+        return self.memory[number]
+
+    def no_waveform(self) -> ScpiError:
+        return ScpiError(-221)
+
+    def volts_per_code(self, trace: Trace, width: int) -> float:
+        return trace.channel.scale_v / self.words_per_division * (256 if width == 1 else 1)
+
+    def _store(self, acquisition: Acquisition) -> None:
+        self.memory, self.done_flag = acquisition.traces, True
+        self.acquisitions += 1
+        if acquisition.failure:
+            cause = str(acquisition.failure).replace('"', "'").encode("ascii", "replace").decode()
+            self.queue_error(ScpiError(-310, f"The emulated link failed: {' '.join(cause.split())}"))
+
+    def _start_digitising(self, acquisition: Acquisition) -> None:
+        sample_rate_hz, points = self.timebase()
+        if points > MAX_POINTS:
+            raise ScpiError(-225, f"Out of memory; the emulator holds at most {MAX_POINTS} points")
+        channels = {number: replace(self.channels[number]) for number in self.active}
+
+        def digitise() -> None:
+            try:
+                with self._digitising:
+                    volts = self.source(sample_rate_hz, points)
+                for number, channel in channels.items():
+                    row = volts[number] if number in volts else np.zeros(points, np.float32)
+                    acquisition.traces[number] = Trace(self._adc(row, channel), channel, sample_rate_hz)
+            except Exception as error:  # reaches the client through the error queue
+                acquisition.failure = error
+            acquisition.digitised.set()
+
+        threading.Thread(target=digitise, daemon=True).start()
+
+    def _adc(self, volts: NDArray, channel: Channel) -> NDArray[np.int16]:
+        step = 1 if self.ideal else 1 << 16 - self.adc_bits
+        centre_v = channel.offset_v - channel.position * channel.scale_v
+        codes_per_v = self.words_per_division / step / channel.scale_v
+        lowest, highest = (rail / step for rail in self.word_rails)
+        words = np.empty(len(volts), np.int16)
+        for start in range(0, len(volts), ADC_BLOCK):
+            codes = volts[start : start + ADC_BLOCK] - centre_v
+            codes *= codes_per_v
+            np.rint(np.clip(codes, lowest, highest, out=codes), out=codes)
+            words[start : start + ADC_BLOCK] = codes * step
+        return words

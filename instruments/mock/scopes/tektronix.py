@@ -1,0 +1,381 @@
+"""Emulated Tektronix MDO32 and MSO73304DX."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from instruments.mock.scopes.base import ScopeEmulator, Trace, knob, nearest
+from instruments.mock.scpi import Call, ScpiError, block, command
+from instruments.mock.scpi.emulator import Reply
+
+ENCODINGS = {  # DATa:ENCdg as the preamble's ENCdg, BN_Fmt and BYT_Or
+    "RIBinary": ("BINary", "RI", "MSB"),
+    "RPBinary": ("BINary", "RP", "MSB"),
+    "SRIbinary": ("BINary", "RI", "LSB"),
+    "SRPbinary": ("BINary", "RP", "LSB"),
+    "ASCIi": ("ASCii", "RI", "MSB"),
+}
+PREAMBLE = "BYT_Nr BIT_Nr ENCdg BN_Fmt BYT_Or WFId NR_Pt PT_Fmt XUNit XINcr XZEro PT_Off YUNit YMUlt YOFf YZEro".split()
+MAX_ASCII_POINTS = 1_000_000
+
+
+class MockTektronix(ScopeEmulator):
+    """Illegal numbers are coerced with no error. Events can be read only after `*ESR?`."""
+
+    partial_forms = True
+    device_clear = b"!d"
+    words_per_division = 6400
+    word_rails = (-32512, 32512)
+    reset_scale_v = 0.1
+
+    def __init__(self, *arguments: Any) -> None:
+        self.headers = False  # *RST leaves it alone
+        self.readable_events = 0
+        super().__init__(*arguments)
+        self.add("!d", lambda call: None)
+        self.add_option("stop_after", "ACQuire:STOPAfter", "RUNSTop", "SEQuence")
+        self.add_option("mode", "ACQuire:MODe", "SAMple", "PEAKdetect", "HIRes", "AVErage", "ENVelope")
+        self.add_option("trigger", "TRIGger:A:MODe", "AUTO", "NORMal")
+        self.add_option("trigger_type", "TRIGger:A:TYPe", "EDGe")
+        self.add_option("slope", "TRIGger:A:EDGE:SLOpe", "RISe", "FALL", "EITher")
+        self.add_option("trigger_source", "TRIGger:A:EDGE:SOUrce", *(f"CH{n}" for n in self.channels), "AUX")
+        self.add_option("delay", "HORizontal:DELay:MODe", "ON", "OFF", "1", "0")
+        self.add_option("verbose", "VERBose", "ON", "OFF", "1", "0")
+        self.add_option("measurement", "MEASUrement:IMMed:TYPe", "PK2pk", "MAXimum", "MINImum", "MEAN", "RMS")
+        self.add_option("measured", "MEASUrement:IMMed:SOUrce|SOUrce1", *(f"CH{n}" for n in self.channels))
+        self.add_channel_choice("CH<n>:COUPling", "DC", "AC")
+        self.add_number("HORizontal[:MAIn]:POSition", 50.0)
+        self.add_number("TRIGger:A:LEVel[:CH<n>]")
+        for name in PREAMBLE:
+            self.add(f"WFMOutpre:{name}?", self._preamble_field(name))
+        self.add_option("encoding", "WFMOutpre:ENCdg", "BINary", "ASCii")
+        self.add_option("format", "WFMOutpre:BN_Fmt", "RI", "RP")
+        self.add_option("order", "WFMOutpre:BYT_Or", "MSB", "LSB")
+
+    def reset(self) -> None:
+        super().reset()
+        self.width, self.first, self.last = 1, 1, 10_000
+
+    def format_choice(self, choice: str) -> str:
+        return {"ON": "1", "OFF": "0"}.get(choice, choice.upper())
+
+    def format_reply(self, pattern: str, call: Call, reply: Reply) -> Reply:
+        if not self.headers or reply is None or pattern.startswith("*") or pattern == "WFMOutpre?":
+            return reply
+        header = re.sub(r"\[.*?\]|\|\w+|\?", "", pattern).replace("<n>", str((*call.suffixes, 1)[0]))
+        header = f":{header.upper()} "
+        return header + reply if isinstance(reply, str) else [header.encode(), *reply]
+
+    def no_waveform(self) -> ScpiError:
+        return ScpiError(-2244, "Source waveform is not active")
+
+    def busy(self) -> bool:
+        return self.acquiring()
+
+    @command("HEADer")
+    def _set_headers(self, call: Call) -> None:
+        self.headers = call.boolean()
+
+    @command("HEADer?")
+    def _headers(self, call: Call) -> str:
+        return str(int(self.headers))
+
+    def _read_event_status(self, call: Call) -> str:
+        for _ in range(min(self.readable_events, len(self.errors))):  # unread since the last *ESR?: erased
+            self.errors.popleft()
+        self.readable_events = len(self.errors)
+        return super()._read_event_status(call)
+
+    def _clear_status(self, call: Call) -> None:
+        self.readable_events = 0
+        super()._clear_status(call)
+
+    def _events(self, most: int) -> str:
+        count = min(most, self.readable_events, len(self.errors))
+        self.readable_events -= count
+        events = [str(self.errors.popleft()).lstrip("-") for _ in range(count)]
+        if self.errors and not events:
+            return '1,"No events to report - new events pending *ESR?"'
+        return ",".join(events) or '0,"No events to report - queue empty"'
+
+    @command("ALLEv?")
+    def _all_events(self, call: Call) -> str:
+        return self._events(len(self.errors))
+
+    @command("EVMsg?")
+    def _next_event(self, call: Call) -> str:
+        return self._events(1)
+
+    @command("ACQuire:STATE")
+    def _set_state(self, call: Call) -> None:
+        word = call.match("RUN", "STOP")
+        if not (word == "RUN" if word else call.boolean()):
+            self.stop()
+        elif self.options["stop_after"] == "SEQuence":
+            self.arm()
+        else:
+            self.run()
+
+    @command("ACQuire:STATE?")
+    def _state(self, call: Call) -> str:
+        return str(int(self.acquiring() or self.running))
+
+    @command("BUSY?")
+    def _busy(self, call: Call) -> str:
+        return str(int(self.acquiring()))
+
+    @command("TRIGger")
+    def _force(self, call: Call) -> None:
+        call.choice("FORCe")
+        self.force_trigger()
+
+    @command("TRIGger:STATE?")
+    def _trigger_state(self, call: Call) -> str:
+        if self.awaiting_trigger():
+            return "READY"
+        return "TRIGGER" if self.acquiring() or self.running else "SAVE"
+
+    @command("SELect:CH<n>")
+    def _select(self, call: Call) -> None:
+        self.channel(call).on = call.boolean()
+
+    @command("SELect:CH<n>?")
+    def _selected(self, call: Call) -> str:
+        return str(int(self.channel(call).on))
+
+    @command("CH<n>:SCAle|VOLts")
+    def _set_scale(self, call: Call) -> None:
+        self.set_scale(self.channel(call), call.number())
+
+    @command("CH<n>:SCAle|VOLts?")
+    def _scale(self, call: Call) -> str:
+        return self.format_number(self.channel(call).scale_v)
+
+    @command("CH<n>:OFFSet")
+    def _set_offset(self, call: Call) -> None:
+        self.set_offset(self.channel(call), call.number())
+
+    @command("CH<n>:OFFSet?")
+    def _offset(self, call: Call) -> str:
+        return self.format_number(self.channel(call).offset_v)
+
+    @command("CH<n>:POSition")
+    def _set_position(self, call: Call) -> None:
+        self.channel(call).position = min(max(call.number(), -5.0), 5.0)
+
+    @command("CH<n>:POSition?")
+    def _position(self, call: Call) -> str:
+        return self.format_number(self.channel(call).position)
+
+    @command("HORizontal[:MAIn]:SAMPLERate?")
+    def _sample_rate(self, call: Call) -> str:
+        return self.format_number(self.timebase()[0])
+
+    @command("HORizontal:RECOrdlength?")
+    def _record_length(self, call: Call) -> str:
+        return str(self.timebase()[1])
+
+    @command("MEASUrement:IMMed:VALue?")
+    def _measure(self, call: Call) -> str:
+        trace = self.trace(int(self.options["measured"][2:]))
+        low, high = trace.words.min() <= self.word_rails[0], trace.words.max() >= self.word_rails[1]
+        if low or high:
+            code, side = (
+                (547, "positive/negative")
+                if low and high
+                else (549, "negative")
+                if low
+                else (548, "positive")
+            )
+            self.errors.append(ScpiError(code, f"Measurement warning, Clipping {side}"))
+            self.event_status |= 16
+        channel = trace.channel
+        volts = (
+            trace.words * self.volts_per_code(trace, 2)
+            + channel.offset_v
+            - channel.position * channel.scale_v
+        )
+        values = {
+            "PK2pk": np.ptp(volts),
+            "MAXimum": volts.max(),
+            "MINImum": volts.min(),
+            "MEAN": volts.mean(),
+        }
+        return self.format_number(values.get(self.options["measurement"], np.sqrt(np.mean(volts**2))))
+
+    @command("DATa:SOUrce")
+    def _set_source(self, call: Call) -> None:
+        self.transfer_channel = self.channel_argument(call, "CH")
+
+    @command("DATa:SOUrce?")
+    def _source(self, call: Call) -> str:
+        return f"CH{self.transfer_channel}"
+
+    @command("DATa:ENCdg")
+    def _set_encoding(self, call: Call) -> None:
+        name = call.choice(*ENCODINGS, "FAStest")
+        self.options.update(
+            zip(("encoding", "format", "order"), ENCODINGS.get(name, ENCODINGS["RIBinary"]), strict=True)
+        )
+
+    @command("DATa:ENCdg?")
+    def _encoding(self, call: Call) -> str:
+        state = tuple(self.options[name] for name in ("encoding", "format", "order"))
+        return next((name for name, parts in ENCODINGS.items() if parts == state), "ASCIi").upper()
+
+    @command("DATa:WIDth", "WFMOutpre:BYT_Nr")
+    def _set_width(self, call: Call) -> None:
+        self.width = min(max(call.integer(), 1), 2)
+
+    @command("DATa:WIDth?")
+    def _width(self, call: Call) -> str:
+        return str(self.width)
+
+    @command("DATa:STARt")
+    def _set_first(self, call: Call) -> None:
+        self.first = max(call.integer(), 1)
+
+    @command("DATa:STARt?")
+    def _first(self, call: Call) -> str:
+        return str(self.first)
+
+    @command("DATa:STOP")
+    def _set_last(self, call: Call) -> None:
+        self.last = max(call.integer(), 1)
+
+    @command("DATa:STOP?")
+    def _last(self, call: Call) -> str:
+        return str(self.last)
+
+    def _window(self, trace: Trace) -> slice:
+        first, last = sorted(min(index, len(trace.words)) for index in (self.first, self.last))
+        if self.options["encoding"] == "ASCii":
+            last = min(last, first - 1 + MAX_ASCII_POINTS)
+        return slice(first - 1, last)
+
+    def _unsigned_zero(self) -> int:
+        binary = self.options["encoding"] == "BINary"
+        return 1 << 8 * self.width - 1 if binary and self.options["format"] == "RP" else 0
+
+    def _preamble_fields(self) -> dict[str, str]:
+        trace = self.trace()
+        channel, window, interval_s = trace.channel, self._window(trace), 1 / trace.sample_rate_hz
+        volts_per_code = self.volts_per_code(trace, self.width)
+        values = (
+            self.width,
+            8 * self.width,
+            *(self.options[name].upper() for name in ("encoding", "format", "order")),
+            f'"Ch{self.transfer_channel}, DC coupling, {channel.scale_v:g}V/div, {len(trace.words)} points, Sample mode"',
+            window.stop - window.start,
+            "Y",
+            '"s"',
+            self.format_number(interval_s),
+            self.format_number((window.start - len(trace.words) / 2) * interval_s),
+            0,
+            '"V"',
+            self.format_number(volts_per_code),
+            self.format_number(channel.position * channel.scale_v / volts_per_code + self._unsigned_zero()),
+            self.format_number(channel.offset_v),
+        )
+        return dict(zip(PREAMBLE, map(str, values), strict=True))
+
+    def _preamble_field(self, name: str) -> Callable[[Call], str]:
+        if name in ("BYT_Nr", "BIT_Nr"):  # these need no waveform
+            return lambda call: str(self.width * (8 if name == "BIT_Nr" else 1))
+        return lambda call: self._preamble_fields()[name]
+
+    @command("WFMOutpre?")
+    def _preamble(self, call: Call) -> str:
+        fields = self._preamble_fields()
+        if self.headers:
+            return ":WFMOUTPRE:" + ";".join(f"{name.upper()} {value}" for name, value in fields.items())
+        return ";".join(fields.values())
+
+    @command("CURVe?")
+    def _curve(self, call: Call) -> Reply:
+        trace = self.trace()
+        codes = trace.codes(self.width)[self._window(trace)]
+        if self.options["encoding"] == "ASCii":
+            return ",".join(map(str, codes.tolist()))
+        if zero := self._unsigned_zero():
+            codes = codes.view(f"u{self.width}") ^ zero
+        order = "<" if self.options["order"] == "LSB" else ">"
+        return block(codes.astype(codes.dtype.newbyteorder(order), copy=False).view(np.uint8))
+
+
+class MockMdo32(MockTektronix):
+    identity = "TEKTRONIX,MDO32,C000001,CF:91.1CT FV:v1.10.0"
+    scale_limits_v = (1e-3, 10.0)
+    offset_limits_v = ((0.0, 1.0), (0.1, 10.0), (1.0, 100.0))
+    top_rate_hz = 2.5e9
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.add_number("CH<n>:TERmination", 1e6)
+        self.add("HORizontal[:MAIn]:SAMPLERate", lambda call: None)  # accepted and ignored
+        self.add("HORizontal[:MAIn]:SCAle?", lambda call: self.format_number(self.scale_s))
+        self.add("ACQuire:MAXSamplerate?", lambda call: self.format_number(self.top_rate_hz))
+
+    def reset(self) -> None:
+        super().reset()
+        self.length, self.scale_s = 10_000, 4e-6
+
+    def timebase(self) -> tuple[float, int]:
+        return min(round(self.length / (10 * self.scale_s), 6), self.top_rate_hz), self.length
+
+    @command("HORizontal:RECOrdlength")
+    def _set_length(self, call: Call) -> None:
+        self.length = round(nearest((1e3, 1e4, 1e5, 1e6, 5e6, 1e7), call.number()))
+
+    @command("HORizontal[:MAIn]:SCAle")
+    def _set_time_scale(self, call: Call) -> None:
+        self.scale_s = nearest(knob((1, 2, 4), 1e-9, 1000), call.number())
+
+
+class MockMso73304dx(MockTektronix):
+    identity = "TEKTRONIX,MSO73304DX,B000001,CF:91.1CT FV:10.14.1"
+    scale_limits_v = (6.25e-3, 0.6)
+    offset_limits_v = ((0.0, 3.4),)
+    rates_hz = (*knob((1, 2.5, 5), 1, 1e9), 3.125e9, 6.25e9, 12.5e9, 25e9, 50e9, 100e9)
+    longest = 62_500_000
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.add_number("CH<n>:TERmination", 50.0)
+        self.add_option("horizontal", "HORizontal:MODE", "AUTO", "CONStant", "MANual")
+        self.add_option("sampling", "ACQuire:SAMPlingmode", "IT", "RT", "ET")
+        self.add_option("fast", "FASTAcq:STATE", "OFF", "ON", "0", "1")
+        self.add_option("frames", "HORizontal:FASTframe:STATE", "OFF", "ON", "0", "1")
+        self.add("HORizontal:MODE:SAMPLERate?", self._sample_rate)
+        self.add("HORizontal:MODE:RECOrdlength?", self._record_length)
+
+    def reset(self) -> None:
+        super().reset()
+        self.rate_hz, self.length, self.scale_s = 50e9, 5_000, 1e-8
+
+    def timebase(self) -> tuple[float, int]:
+        rate_hz = min(self.rate_hz, 100e9 if len(self.active) <= 2 else 50e9)
+        if self.options["horizontal"] == "MANual":
+            return rate_hz, self.length
+        return rate_hz, min(max(round(10 * self.scale_s * rate_hz), 1_000), self.longest)
+
+    @command("HORizontal:MODE:SAMPLERate", "HORizontal[:MAIn]:SAMPLERate")
+    def _set_rate(self, call: Call) -> None:
+        self.rate_hz = nearest(self.rates_hz, call.number())
+
+    @command("HORizontal[:MODE]:RECOrdlength")
+    def _set_length(self, call: Call) -> None:
+        if self.options["horizontal"] == "MANual":  # read-only otherwise
+            self.length = min(max(call.integer(), 1_000), self.longest)
+
+    @command("HORizontal[:MODE|MAIn]:SCAle")
+    def _set_time_scale(self, call: Call) -> None:
+        if self.options["horizontal"] != "MANual":  # read-only otherwise
+            self.scale_s = nearest(knob((1, 2, 5), 1e-11, 1000), call.number())
+
+    @command("HORizontal[:MODE|MAIn]:SCAle?")
+    def _time_scale(self, call: Call) -> str:
+        rate_hz, points = self.timebase()
+        return self.format_number(points / rate_hz / 10)
