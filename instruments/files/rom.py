@@ -62,7 +62,7 @@ def checked_samples(samples: ArrayLike, name: str) -> NDArray[np.float64]:
 
 def rom_text(path: str | Path, samples: ArrayLike, options: RomOptions = _DEFAULTS) -> str:
     """The image of `samples` [1, sample] in the format that the suffix of `path` names."""
-    syntax = rom_syntax(path)
+    syntax = syntax_of(path)
     period = checked_samples(samples, str(path))
     if len(period) != 1:
         raise InputError(f"{path}: a ROM image holds one channel, but the waveform has {len(period)}")
@@ -84,7 +84,7 @@ def write_rom(
 
 def read_rom(path: str | Path, options: RomOptions = _DEFAULTS) -> NDArray[np.float64]:
     """The samples [1, sample] that the board described by `options` plays from an image."""
-    syntax = rom_syntax(path)
+    syntax = syntax_of(path)
     text = read_text(Path(path), MAX_IMAGE_BYTES)
     half, zero, full_scale = _scaling(options)
     try:
@@ -106,7 +106,7 @@ def write_player(folder: str | Path) -> Path:
     return path
 
 
-def rom_syntax(path: str | Path) -> Syntax:
+def syntax_of(path: str | Path) -> Syntax:
     """The format that the suffix of `path` names."""
     try:
         return SYNTAXES[Path(path).suffix.lower()]

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 from instruments.errors import InputError
 from instruments.files import atomic
-from instruments.files.rom import MAX_IMAGE_BYTES, RomOptions, rom_syntax, rom_text, write_player
+from instruments.files.rom import MAX_IMAGE_BYTES, RomOptions, rom_text, syntax_of, write_player
 from instruments.files.text import read_text
 from instruments.generators.base import Generator, Program
 from instruments.generators.limits import GeneratorLimits, describe_rate
@@ -59,7 +59,7 @@ class Fpga(Generator):
 
     def __init__(self, resource: str, **arguments: Any) -> None:
         super().__init__(resource, **arguments)
-        rom_syntax(resource)
+        syntax_of(resource)
         self._identity = "FPGA ROM player, programmed by hand"
         self._image = Path(resource)
         self._sheet: dict[str, Any] = {}

@@ -49,8 +49,9 @@ class ScpiGenerator(Generator):
         try:
             try:
                 self.retry(self._switch_off)
-            except (KeyboardInterrupt, SystemExit):  # a second Ctrl-C must not leave the light on
-                self.retry(self._switch_off)
+            except BaseException as error:
+                if not isinstance(error, InstrumentError):  # a second Ctrl-C must not leave the light on
+                    self.retry(self._switch_off)
                 raise
         except InstrumentError as error:
             if self._may_be_on:

@@ -24,13 +24,15 @@ class MockRelay:
         model: str = "LCUS",
         on_change: Callable[[int, bool], None] | None = None,
         *,
-        channels: int = 8,
+        channels: int | None = None,
         report: Literal["text", "bytes", "none"] = "text",
     ) -> None:
         if not model.strip().upper().startswith(("LCUS", "NUMATO")):
             raise InputError(f"unknown relay model {model!r}: use LCUS or Numato")
         self.stuck = False
-        self._consume = self._consume_lcus if "LCUS" in model.upper() else self._consume_numato
+        lcus = "LCUS" in model.upper()
+        channels = channels or (8 if lcus else 32)
+        self._consume = self._consume_lcus if lcus else self._consume_numato
         self._on_change = on_change
         self._report = report
         self._states = dict.fromkeys(range(1, channels + 1), False)

@@ -26,5 +26,5 @@ def generator_emulator(model: str, load_ohm: float = 50.0) -> GeneratorEmulator 
     for driver, emulator in _FAMILIES.items():
         if driver.accepts(model):
             return emulator(load_ohm)
-    known = ", ".join(driver.model for driver in (*_FAMILIES, Fpga))
+    known = ", ".join([*(driver.model for driver in _FAMILIES), Fpga.model])
     raise InputError(f"there is no emulator of the generator {model!r}: the mock bench has {known}")
