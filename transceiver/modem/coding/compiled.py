@@ -7,8 +7,7 @@ from numba import njit
 kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "nsz"})
 inlined = njit(inline="always")
 
-LANES = 64  # instants handled together: a few vector registers, and a constant that loops unroll on
-ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
+ZERO, HALF = np.float32(0), np.float32(0.5)
 HUGE = np.float32(1e30)
 FAR = np.float32(1e4)  # no cell lies further out; keeps squares finite
 

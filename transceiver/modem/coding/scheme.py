@@ -20,6 +20,11 @@ class Scheme:
     def __init__(self, settings: CodeSettings, streams: int, carriers: int) -> None:
         if streams < 1 or carriers < 1:
             raise SchemeError(f"a scheme needs a stream and a carrier, not {streams} and {carriers}")
+        if settings.mapper == "loaded" and settings.pwc != "none":
+            raise SchemeError(
+                f"modem.pwc: loading fits each cell to its own SNR, which {settings.pwc} would then mix with "
+                "another's; set modem.pwc to none"
+            )
         self.settings = settings
         self.mapper = build_mapper(settings, streams, carriers)
         self.precoder = build_precoder(settings, streams, carriers)
@@ -55,13 +60,13 @@ class Scheme:
         return wanted
 
     def _ml_is_fast(self) -> bool:
-        if self.precoder.is_identity:
+        if self.precoder.keeps_cells_apart:
             return True
         small = all(part.inputs.shape[1] <= FAST_LATTICE_SIZE for part in self.precoder.lattices)
         return small and self.mapper.block_cells.shape[1] == 1
 
     def _obstacle_to_ml(self) -> str | None:
-        if self.precoder.is_identity:
+        if self.precoder.keeps_cells_apart:
             return None
         if isinstance(self.mapper, QamMapper):
             row_bits = np.log2(self.mapper.levels)

@@ -7,8 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transceiver.modem.coding.compiled import FAR, HUGE, LANES, ZERO, clamp, kernel
-from transceiver.modem.coding.detectors.llr import CONFLICT, judge, ratios, soft_min
+from transceiver.modem.coding.compiled import FAR, HUGE, inlined, kernel
+from transceiver.modem.coding.detectors.lanes import (
+    LANES,
+    Lanes,
+    any_lane,
+    full,
+    load,
+    maximum,
+    minimum,
+    store,
+    where,
+)
+from transceiver.modem.coding.detectors.llr import judge, ratios, soft_min
 from transceiver.modem.coding.mappers import BlockMapper
 
 NEAREST, LLR, ENHANCED_LLR = range(3)
@@ -40,78 +51,37 @@ def block_tables(mapper: BlockMapper, detector: str) -> BlockTables:
         np.searchsorted(used, pairs),
         book.offsets - (book.mode_starts[book.patterns] << book.shifts).sum(axis=1),
         book.shifts,
-        book.patterns @ modes ** np.arange(book.size)[::-1],
+        (book.patterns @ modes ** np.arange(book.size)[::-1]).astype(np.float32),
         np.bincount(book.patterns[0], minlength=modes),
         rule,
     )
 
 
-@kernel
-def _measure(
-    rows: np.ndarray,
-    weights: np.ndarray,
-    points: np.ndarray,
-    slots: np.ndarray,
-    distances: np.ndarray,
-    choices: np.ndarray,
-    costs: np.ndarray,
-) -> None:
-    """Each slot's nearest point and its distance; and its -log likelihood, unless `costs` is empty."""
-    for slot in range(len(slots)):
-        cell, first = slots[slot, 0], slots[slot, 1]
-        weight_i, weight_q = weights[cell, 0], weights[cell, 1]
-        for lane in range(LANES):
-            distances[slot, lane], choices[slot, lane] = HUGE, first
-        for point in range(first, slots[slot, 2]):
-            point_i, point_q = points[point, 0], points[point, 1]
-            for lane in range(LANES):
-                i, q = rows[cell, 0, lane] - point_i, rows[cell, 1, lane] - point_q
-                distance = weight_i * i * i + weight_q * q * q
-                old_distance, old_choice = distances[slot, lane], choices[slot, lane]
-                distances[slot, lane] = distance if distance < old_distance else old_distance
-                choices[slot, lane] = point if distance < old_distance else old_choice
-            if len(costs):
-                for lane in range(LANES):
-                    i, q = rows[cell, 0, lane] - point_i, rows[cell, 1, lane] - point_q
-                    distance, old_cost = weight_i * i * i + weight_q * q * q, costs[slot, lane]
-                    costs[slot, lane] = distance if point == first else soft_min(old_cost, distance)
-
-
-@kernel
-def _nearest_pattern(
-    distances: np.ndarray, patterns: np.ndarray, sums: np.ndarray, found: np.ndarray
-) -> None:
-    for lane in range(LANES):
-        sums[1, lane], found[lane] = HUGE, 0
+@inlined
+def _nearest_pattern(distances: np.ndarray, patterns: np.ndarray) -> Lanes:
+    least, found = full(HUGE), full(0)
     for pattern in range(len(patterns)):
-        for lane in range(LANES):
-            sums[0, lane] = ZERO
-        for cell in range(patterns.shape[1]):
-            slot = patterns[pattern, cell]
-            for lane in range(LANES):
-                sums[0, lane] += distances[slot, lane]
-        for lane in range(LANES):
-            total, least, old = sums[0, lane], sums[1, lane], found[lane]
-            sums[1, lane] = total if total < least else least
-            found[lane] = pattern if total < least else old
+        total = load(distances, patterns[pattern, 0])
+        for cell in range(1, patterns.shape[1]):
+            total = total + load(distances, patterns[pattern, cell])
+        found = where(total < least, pattern, found)
+        least = minimum(total, least)
+    return found
 
 
-@kernel
-def _judged_pattern(keys: np.ndarray, pattern_keys: np.ndarray, found: np.ndarray) -> None:
+@inlined
+def _judged_pattern(key: Lanes, pattern_keys: np.ndarray) -> Lanes:
     """Patterns that are never sent follow all the others in key order, and count as the last that is."""
-    for lane in range(LANES):
-        if keys[lane] != CONFLICT:
-            pattern, stride = 0, len(pattern_keys) >> 1
-            while stride:
-                pattern += stride * (pattern_keys[pattern + stride] <= keys[lane])
-                stride >>= 1
-            found[lane] = pattern
+    found = full(0)
+    for pattern in range(1, len(pattern_keys)):
+        found = where(key >= pattern_keys[pattern], pattern, found)
+    return found
 
 
 @kernel
 def detect_blocks(
     cells: np.ndarray,
-    weights: np.ndarray,
+    metrics: np.ndarray,
     block_cells: np.ndarray,
     points: np.ndarray,
     slots: np.ndarray,
@@ -122,43 +92,62 @@ def detect_blocks(
     quotas: np.ndarray,
     rule: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Labels and decided cells. `weights [frame, cell, 2]` are for I and Q; the rest is a `BlockTables`."""
+    """Labels and decided cells. `metrics` come from `cell_metrics`; the rest is a `BlockTables`."""
     (blocks, size), length = block_cells.shape, cells.shape[2] // 2
     labels = np.empty((len(cells), blocks, length), np.int64)
-    decided = np.empty_like(cells) if blocks * size == cells.shape[1] else np.zeros_like(cells)
-    rows, row_weights = np.zeros((size, 2, LANES), np.float32), np.zeros((size, 2), np.float32)
-    distances, choices = np.zeros((len(slots), LANES), np.float32), np.zeros((len(slots), LANES), np.int32)
-    costs = np.zeros((0 if rule == NEAREST else len(slots), LANES), np.float32)
-    llr, work = np.zeros_like(costs), np.zeros((size + 2, LANES), np.float32)
-    keys, found = np.zeros(LANES, np.int32), np.zeros(LANES, np.int32)
+    decided = np.zeros(cells.shape, np.float32)
+    rows, found = np.zeros((2 * size, LANES), np.float32), np.zeros((1, LANES), np.float32)
+    shape = (len(slots), LANES)
+    distances, choices = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+    costs, llr = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+    owners = np.zeros((size, LANES), np.float32)
     for frame in range(len(cells)):
         for block in range(blocks):
             for start in range(0, length, LANES):
                 lanes = min(LANES, length - start)
                 for cell in range(size):
-                    source = block_cells[block, cell]
-                    received = cells[frame, source, 2 * start :]
+                    received = cells[frame, block_cells[block, cell], 2 * start :]
                     for lane in range(lanes):
-                        rows[cell, 0, lane] = clamp(received[2 * lane], -FAR, FAR)
-                        rows[cell, 1, lane] = clamp(received[2 * lane + 1], -FAR, FAR)
-                    for part in range(2):
-                        row_weights[cell, part] = clamp(weights[frame, source, part], ZERO, HUGE / FAR**3)
+                        rows[2 * cell, lane], rows[2 * cell + 1, lane] = (
+                            received[2 * lane],
+                            received[2 * lane + 1],
+                        )
 
-                _measure(rows, row_weights, points, slots, distances, choices, costs)
-                if rule != LLR:
-                    _nearest_pattern(distances, patterns, work, found)
-                if rule != NEAREST:  # enhanced LLR keeps the nearest pattern only where modes conflict
+                for slot in range(len(slots)):
+                    cell, first = slots[slot, 0], slots[slot, 1]
+                    source = block_cells[block, cell]
+                    a, b, c = metrics[frame, source, 0], metrics[frame, source, 1], metrics[frame, source, 2]
+                    i = minimum(maximum(load(rows, 2 * cell), -FAR), FAR)
+                    q = minimum(maximum(load(rows, 2 * cell + 1), -FAR), FAR)
+                    i, q = a * i + b * q, c * q
+                    least, choice, cost = full(HUGE), full(first), full(0)
+                    for point in range(first, slots[slot, 2]):
+                        miss_i = i - (a * points[point, 0] + b * points[point, 1])
+                        miss_q = q - c * points[point, 1]
+                        distance = miss_i * miss_i + miss_q * miss_q
+                        choice = where(distance < least, point, choice)
+                        least = minimum(distance, least)
+                        if rule != NEAREST:
+                            cost = distance if point == first else soft_min(cost, distance)
+                    store(distances, slot, least)
+                    store(choices, slot, choice)
+                    store(costs, slot, cost)
+
+                key = full(-1)
+                if rule != NEAREST:
                     ratios(costs, len(quotas), llr)
-                    judge(llr, quotas, rule == ENHANCED_LLR, work, keys)
-                    _judged_pattern(keys, pattern_keys, found)
+                    key = judge(llr, quotas, rule == ENHANCED_LLR, owners)
+                    store(found, 0, _judged_pattern(key, pattern_keys))
+                if any_lane(key < 0):  # always for ML; for enhanced LLR, where modes conflict
+                    store(found, 0, where(key < 0, _nearest_pattern(distances, patterns), load(found, 0)))
 
                 label = labels[frame, block, start:]
                 for lane in range(lanes):
-                    label[lane] = offsets[np.uint32(found[lane])]
+                    label[lane] = offsets[np.uint32(found[0, lane])]
                 for cell in range(size):
                     target = decided[frame, block_cells[block, cell], 2 * start :]
                     for lane in range(lanes):
-                        pattern = np.uint32(found[lane])
+                        pattern = np.uint32(found[0, lane])
                         point = np.uint32(choices[np.uint64(patterns[pattern, cell]), lane])
                         label[lane] += np.int64(point) << shifts[pattern, cell]
                         target[2 * lane], target[2 * lane + 1] = points[point, 0], points[point, 1]

@@ -7,10 +7,11 @@ import numpy as np
 from transceiver.modem.coding.detectors.blocks import block_tables, detect_blocks
 from transceiver.modem.coding.detectors.joint import cluster_tables, search_clusters
 from transceiver.modem.coding.detectors.lattice import search_lattices
+from transceiver.modem.coding.detectors.metric import cell_metrics
 from transceiver.modem.coding.detectors.slicer import slice_cells
 from transceiver.modem.coding.mappers import BlockMapper, QamMapper
 from transceiver.modem.coding.precoders import Precoder
-from transceiver.modem.coding.precoders.mix import mix, mix_weights
+from transceiver.modem.coding.precoders.mix import mix
 from transceiver.modem.coding.scheme import Scheme
 
 Decisions = tuple[np.ndarray, np.ndarray]  # labels, and decided cells laid out as the received ones
@@ -25,7 +26,7 @@ def build_detector(scheme: Scheme) -> Detector:
         if scheme.is_joint:
             return _search(search_lattices, [(*part, *grid) for part in precoder.lattices], blocks)
         return _around(precoder, lambda cells, _: slice_cells(cells, *grid))
-    if scheme.is_joint:
+    if scheme.is_joint and not precoder.keeps_cells_apart:
         return _search(search_clusters, cluster_tables(scheme, mapper), blocks)
     return _around(precoder, _block_detector(mapper, precoder, scheme.detector))
 
@@ -43,7 +44,7 @@ def _search(search: Callable[..., None], tables: Sequence[tuple], blocks: int) -
 
 def _block_detector(mapper: BlockMapper, precoder: Precoder, name: str) -> Detector:
     tables, undo = block_tables(mapper, name), precoder.mixing(inverse=True)
-    return lambda cells, weights: detect_blocks(cells, mix_weights(weights, *undo), *tables)
+    return lambda cells, weights: detect_blocks(cells, cell_metrics(weights, name == "ml", *undo), *tables)
 
 
 def _around(precoder: Precoder, inner: Detector) -> Detector:

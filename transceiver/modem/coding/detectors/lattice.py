@@ -7,64 +7,30 @@ levels**(size - 1) leaves whatever the input.
 
 import numpy as np
 
-from transceiver.modem.coding.compiled import FAR, HALF, HUGE, LANES, ONE, ZERO, clamp, inlined, kernel
+from transceiver.modem.coding.compiled import FAR, HUGE, inlined, kernel
 from transceiver.modem.coding.detectors.factor import factor
+from transceiver.modem.coding.detectors.lanes import (
+    LANES,
+    Lanes,
+    any_lane,
+    floor,
+    full,
+    load,
+    maximum,
+    minimum,
+    store,
+    where,
+)
 
-TARGET, CENTRE, LEVEL, DISTANCE, NEAREST = range(5)  # what the search keeps for each depth and lane
+_LANE_NUMBERS = np.arange(LANES, dtype=np.float32)[None]
 
 
 @inlined
-def _kth_nearest(centre: np.float32, k: np.float32, top: np.float32) -> np.float32:
+def _kth_nearest(centre: Lanes, k: int, top: int) -> Lanes:
     """Of the levels 0 to `top`, the k-th nearest to `centre` from k = 0: the far end of the k + 1 nearest."""
-    halves = np.floor(centre + centre)
-    first = clamp(np.floor((halves - k + ONE) * HALF), ZERO, top - k)
-    return first if halves - first - first >= k else first + k
-
-
-@kernel
-def _search(state: np.ndarray, upper: np.ndarray, tops: np.ndarray, tried: np.ndarray, lanes: int) -> None:
-    """Fill `state[:, NEAREST]` with the levels nearest to `state[:, TARGET]`."""
-    size = len(tops)
-    for lane in range(LANES):
-        state[size, DISTANCE, lane] = ZERO
-        state[size, NEAREST, lane] = HUGE if lane < lanes else ZERO  # the best distance so far
-    depth = size - 1
-    tried[depth] = 0
-    while depth < size:
-        if tried[depth] > tops[depth]:
-            depth += 1
-            continue
-        here = np.uint64(depth)
-        if tried[here] == 0:
-            for lane in range(LANES):
-                state[here, CENTRE, lane] = state[here, TARGET, lane]
-            for above in range(depth + 1, size):
-                coupling = np.float32(upper[here, above])
-                for lane in range(LANES):
-                    state[here, CENTRE, lane] -= coupling * state[above, LEVEL, lane]
-        k, top, weight = np.float32(tried[here]), tops[here], np.float32(upper[here, here])
-        tried[here] += 1
-        hopeful = False
-        for lane in range(LANES):
-            centre = state[here, CENTRE, lane]
-            level = _kth_nearest(centre, k, top)
-            distance = state[depth + 1, DISTANCE, lane] + weight * (centre - level) * (centre - level)
-            hopeful |= distance < state[size, NEAREST, lane]
-            state[here, LEVEL, lane] = level
-            state[here, DISTANCE, lane] = distance
-        if hopeful and depth > 0:
-            depth -= 1
-            tried[depth] = 0
-            continue
-        if hopeful:
-            for row in range(size):
-                for lane in range(LANES):
-                    new, old = state[row, LEVEL, lane], state[row, NEAREST, lane]
-                    better = state[0, DISTANCE, lane] < state[size, NEAREST, lane]
-                    state[row, NEAREST, lane] = new if better else old
-            for lane in range(LANES):
-                state[size, NEAREST, lane] = min(state[size, NEAREST, lane], state[0, DISTANCE, lane])
-        depth += 1
+    halves = floor(centre + centre)
+    first = minimum(maximum(floor((halves - (k - 1)) * 0.5), 0), top - k)
+    return where(halves - first - first >= k, first, first + k)
 
 
 @kernel
@@ -82,11 +48,12 @@ def search_lattices(
 ) -> None:
     """Add these `Lattices`' bits to `labels`, and write their rows of `decided`, for a `QamMapper`."""
     size, length = inputs.shape[1], labels.shape[2]
-    state = np.zeros((size + 1, NEAREST + 1, LANES), np.float32)
-    rows, sent = np.zeros((size, LANES), np.float32), np.zeros(LANES, np.float32)
+    shape = (size + 1, LANES)
+    rows, targets = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+    path, nearest = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+    partial, lane_numbers = np.zeros(shape, np.float32), _LANE_NUMBERS.copy()
     basis, upper, row_weights = np.zeros((size, size)), np.zeros((size, size)), np.zeros(size)
-    front, bias = np.zeros((size, size), np.float32), np.zeros(size, np.float32)
-    tops, order, tried = np.zeros(size, np.float32), np.zeros(size, np.int64), np.zeros(size, np.int64)
+    tops, order, tried = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.int64)
     for frame in range(len(cells)):
         for lattice in range(len(inputs)):
             for row in range(size):
@@ -94,18 +61,6 @@ def search_lattices(
                 for column in range(size):
                     basis[row, column] = matrices[lattice, row, column] * steps[inputs[lattice, column]]
             factor(basis, row_weights, True, order, upper)
-            # front @ rows + bias undoes the rotation, counts in levels and applies the triangular factor.
-            for depth in range(size):
-                tops[depth] = levels[inputs[lattice, order[depth]]] - 1
-                for row in range(size):
-                    gain = middle = 0.0
-                    for above in range(depth, size):
-                        coupling = upper[depth, above] if above > depth else 1.0
-                        source = inputs[lattice, order[above]]
-                        gain += coupling * matrices[lattice, row, order[above]] / steps[source]
-                        middle += coupling * (levels[source] - 1) / 2
-                    front[depth, row] = gain if weights[frame, outputs[lattice, row] >> 1] > 0 else 0.0
-                    bias[depth] = middle
 
             for start in range(0, length, LANES):
                 lanes = min(LANES, length - start)
@@ -114,30 +69,55 @@ def search_lattices(
                     received = cells[frame, output >> 1, 2 * start + (output & 1) :]
                     for lane in range(lanes):
                         rows[row, lane] = received[2 * lane]
-                for depth in range(size):
-                    for lane in range(LANES):
-                        state[depth, TARGET, lane] = bias[depth]
+                    limit = FAR if weights[frame, output >> 1] > 0 else 0
+                    store(rows, row, minimum(maximum(load(rows, row), -limit), limit))
+                for depth in range(size):  # undo the rotation, and count in levels
+                    source = inputs[lattice, order[depth]]
+                    tops[depth] = levels[source] - 1
+                    total = full(0)
                     for row in range(size):
-                        scale = front[depth, row]
-                        for lane in range(LANES):
-                            state[depth, TARGET, lane] += scale * clamp(rows[row, lane], -FAR, FAR)
+                        total = total + matrices[lattice, row, order[depth]] * load(rows, row)
+                    store(targets, depth, total * (1 / steps[source]) + 0.5 * tops[depth])
 
-                _search(state, upper, tops, tried, lanes)
+                best = where(load(lane_numbers, 0) < lanes, HUGE, 0)
+                depth = size - 1
+                tried[depth] = 0
+                while depth < size:
+                    centre = load(targets, depth)
+                    for above in range(depth + 1, size):
+                        centre = centre + upper[depth, above] * (load(targets, above) - load(path, above))
+                    level = _kth_nearest(centre, tried[depth], tops[depth])
+                    distance = load(partial, depth + 1) + upper[depth, depth] * (centre - level) * (
+                        centre - level
+                    )
+                    tried[depth] += 1
+                    hopeful = any_lane(distance < best)
+                    store(path, depth, level)
+                    if hopeful and depth > 0:
+                        store(partial, depth, distance)
+                        depth -= 1
+                        tried[depth] = 0
+                        continue
+                    if hopeful:
+                        for row in range(size):
+                            store(nearest, row, where(distance < best, load(path, row), load(nearest, row)))
+                        best = minimum(distance, best)
+                    depth += 1
+                    while depth < size and tried[depth] > tops[depth]:
+                        depth += 1
 
                 for depth in range(size):
                     source = inputs[lattice, order[depth]]
                     label, shift = labels[frame, source >> 1, start:], shifts[source]
                     for lane in range(lanes):
-                        level = np.int32(state[depth, NEAREST, lane])
-                        label[lane] |= (level ^ (level >> 1)) << shift
+                        index = np.int32(nearest[depth, lane])
+                        label[lane] |= (index ^ (index >> 1)) << shift
                 for row in range(size):
-                    for lane in range(LANES):
-                        sent[lane] = ZERO
+                    total = full(0)
                     for depth in range(size):
-                        scale, centre = np.float32(basis[row, order[depth]]), HALF * tops[depth]
-                        for lane in range(LANES):
-                            sent[lane] += scale * (state[depth, NEAREST, lane] - centre)
+                        total = total + basis[row, order[depth]] * (load(nearest, depth) - 0.5 * tops[depth])
+                    store(rows, row, total)
                     output = outputs[lattice, row]
                     target = decided[frame, output >> 1, 2 * start + (output & 1) :]
                     for lane in range(lanes):
-                        target[2 * lane] = sent[lane]
+                        target[2 * lane] = rows[row, lane]

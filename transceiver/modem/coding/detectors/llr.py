@@ -6,72 +6,61 @@ Arrays are `[cell * modes + mode, lane]`. A judgement is a key: the cells' modes
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from transceiver.modem.coding.compiled import HUGE, LANES, ONE, ZERO, inlined, kernel
+from transceiver.modem.coding.compiled import HUGE, inlined
+from transceiver.modem.coding.detectors.lanes import Lanes, absolute, full, load, minimum, store, where
 
-CONFLICT = -1  # the key of a judgement that is no pattern at all
-
-# log(1 + exp(-gap)) to 2e-4, as a polynomial in gap / 5 - 1: unlike exp and log, it vectorises.
-_GAP_SCALE = np.float32(1 / 5)
+# log(1 + exp(-gap)) to 4e-4, as a polynomial in gap / 5 - 1: unlike exp and log, it vectorises.
 _SERIES = Chebyshev.interpolate(lambda x: np.log1p(np.exp(-5 * (x + 1))), 8)
-_COEFFICIENTS = tuple(_SERIES.convert(kind=Polynomial).coef[::-1].astype(np.float32))
+_COEFFICIENTS = tuple(_SERIES.convert(kind=Polynomial).coef.astype(np.float32))
 
 
 @inlined
-def soft_min(first: np.float32, second: np.float32) -> np.float32:
+def soft_min(first: Lanes, second: Lanes) -> Lanes:
     """-log(exp(-first) + exp(-second))."""
-    x = min(abs(first - second) * _GAP_SCALE - ONE, ONE)
-    c = _COEFFICIENTS
-    high = (((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]
-    return min(first, second) - ((((high * x + c[5]) * x + c[6]) * x + c[7]) * x + c[8])
+    x, c = minimum(absolute(first - second) * 0.2 - 1, 1), _COEFFICIENTS
+    square = x * x
+    even = (((c[8] * square + c[6]) * square + c[4]) * square + c[2]) * square + c[0]
+    odd = ((c[7] * square + c[5]) * square + c[3]) * square + c[1]
+    return minimum(first, second) - (odd * x + even)
 
 
-@kernel
+@inlined
 def ratios(costs: np.ndarray, modes: int, llr: np.ndarray) -> None:
     """From each mode's -log likelihood, its LLR against all the other modes, but for the prior."""
     for first in range(0, len(costs), modes):
-        for mode in range(modes):
-            own, rival = first + mode, first + (mode + 1) % modes
-            for lane in range(LANES):
-                llr[own, lane] = costs[rival, lane]
-            for step in range(2, modes):
-                rival = first + (mode + step) % modes
-                for lane in range(LANES):
-                    llr[own, lane] = soft_min(llr[own, lane], costs[rival, lane])
-            for lane in range(LANES):
-                llr[own, lane] -= costs[own, lane]
+        last = first + modes - 1
+        before = load(costs, first)
+        for mode in range(first + 1, last):
+            store(llr, mode, before)
+            before = soft_min(before, load(costs, mode))
+        after = load(costs, last)
+        store(llr, last, before - after)
+        for mode in range(last - 1, first, -1):
+            store(llr, mode, soft_min(load(llr, mode), after) - load(costs, mode))
+            after = soft_min(after, load(costs, mode))
+        store(llr, first, after - load(costs, first))
 
 
-@kernel
-def judge(llr: np.ndarray, quotas: np.ndarray, independent: bool, work: np.ndarray, keys: np.ndarray) -> None:
-    """Mode after mode takes the `quotas[mode]` cells where its LLR is highest.
+@inlined
+def judge(llr: np.ndarray, quotas: np.ndarray, independent: bool, owners: np.ndarray) -> Lanes:
+    """Mode after mode takes the `quotas[mode]` cells where its LLR is highest. The key, or below 0 for none.
 
-    It chooses among the cells still free or, if `independent`, among all: then two modes may conflict.
+    A mode chooses among the cells still free or, if `independent`, among all: then two modes may conflict.
     """
-    modes = len(quotas)
-    size = len(llr) // modes
-    best, chosen = work[size], work[size + 1]  # work[cell] is the mode that took the cell
+    modes, size = len(quotas), len(owners)
     for cell in range(size):
-        for lane in range(LANES):
-            work[cell, lane] = -ONE
+        store(owners, cell, full(-HUGE))
     for mode in range(modes):
-        tag = np.float32(mode)
-        least_barred = tag if independent else ZERO
+        least_barred = mode if independent else 0
         for _ in range(quotas[mode]):
-            for lane in range(LANES):
-                best[lane] = -HUGE
+            best, chosen = full(-HUGE), full(0)
             for cell in range(size):
-                for lane in range(LANES):
-                    value, old_best, old_chosen = llr[cell * modes + mode, lane], best[lane], chosen[lane]
-                    better = (value > old_best) & (work[cell, lane] < least_barred)
-                    best[lane] = value if better else old_best
-                    chosen[lane] = np.float32(cell) if better else old_chosen
+                value = where(load(owners, cell) < least_barred, load(llr, cell * modes + mode), -HUGE)
+                chosen = where(value > best, cell, chosen)
+                best = where(value > best, value, best)
             for cell in range(size):
-                for lane in range(LANES):
-                    old = work[cell, lane]
-                    work[cell, lane] = tag if chosen[lane] == np.float32(cell) else old
-    for lane in range(LANES):
-        keys[lane] = 0
+                store(owners, cell, where(chosen == cell, mode, load(owners, cell)))
+    key = full(0)
     for cell in range(size):
-        for lane in range(LANES):
-            key, owner = keys[lane], work[cell, lane]
-            keys[lane] = CONFLICT if (key < 0) | (owner < ZERO) else key * modes + np.int32(owner)
+        key = key * modes + load(owners, cell)
+    return key

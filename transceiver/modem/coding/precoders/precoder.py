@@ -43,6 +43,11 @@ class Precoder:
         ]
 
     @cached_property
+    def keeps_cells_apart(self) -> bool:
+        """Whether no rotation takes rows of two mapped cells, as in any pair: then distances add cell by cell."""
+        return all((part.inputs // 2 == part.inputs[:, :1] // 2).all() for part in self.lattices)
+
+    @cached_property
     def _entries(self) -> tuple[np.ndarray, ...]:
         """Output row, input row and value of each entry of the whole matrix."""
         parts = []

@@ -28,9 +28,7 @@ def tune(settings: Settings, snr: np.ndarray) -> Settings:
         detector = Scheme(settings, *snr.shape).detector
         settings = settings.model_copy(update={"angle_deg": choose_angles(settings, snr, detector)})
     if settings.mapper == "loaded" and settings.loading_bits == "auto":
-        # Under a precoder, a cell is loaded for the noise that it has once the precoder is undone.
-        row_snr = Scheme(settings, *snr.shape).precoder.row_weights(snr.ravel())
-        bits, power = load(row_snr.reshape(*snr.shape, 2).min(axis=-1), settings.loading_ber)
+        bits, power = load(snr, settings.loading_ber)
         rounded = tuple(tuple(float(f"{value:.4g}") for value in row) for row in power)
         tables = {"loading_bits": tuple(map(tuple, bits.tolist())), "loading_power": rounded}
         settings = settings.model_copy(update=tables)
