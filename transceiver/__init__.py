@@ -1,1 +1,58 @@
-"""A real-time software-defined transceiver for optical wireless labs."""
+"""A real-time software-defined transceiver for optical wireless labs.
+
+profile = transceiver.load_profile("sdt-pwc", {"link.snr_db": 28})
+result = transceiver.run(profile, mock=True)
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from instruments.errors import InputError, MeasurementError
+    from transceiver.bench.decoding import decode, decode_run
+    from transceiver.bench.fitting import waveform
+    from transceiver.bench.result import Result
+    from transceiver.bench.running import run
+    from transceiver.bench.session import Bench
+    from transceiver.profile import Profile, load_profile
+
+__all__ = [
+    "Bench",
+    "InputError",
+    "MeasurementError",
+    "Profile",
+    "Result",
+    "decode",
+    "decode_run",
+    "load_profile",
+    "run",
+    "waveform",
+]
+
+DISTRIBUTION = "owc-transceiver"
+
+# Loaded on first use, so that the command line starts without NumPy.
+_HOMES = {
+    "Bench": "transceiver.bench.session",
+    "InputError": "instruments.errors",
+    "MeasurementError": "instruments.errors",
+    "Profile": "transceiver.profile",
+    "Result": "transceiver.bench.result",
+    "decode": "transceiver.bench.decoding",
+    "decode_run": "transceiver.bench.decoding",
+    "load_profile": "transceiver.profile",
+    "run": "transceiver.bench.running",
+    "waveform": "transceiver.bench.fitting",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(DISTRIBUTION)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
