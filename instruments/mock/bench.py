@@ -18,8 +18,8 @@ class MockBench:
     """Serves on 127.0.0.1 while it is entered. The scope sees what the generator parsed, after `link`.
 
     `link` may be replaced between captures. `load_ohm` is the load on the generator's outputs, and
-    `scope_channels` the input that each receiver is cabled to. Once a relay contact has moved, the link's
-    pump follows `relay_channel`.
+    `scope_channels` the input that each receiver is cabled to. With a `relay_model`, the link's pump
+    follows `relay_channel` from the start; without, only once that contact has moved.
     """
 
     def __init__(
@@ -31,12 +31,13 @@ class MockBench:
         load_ohm: float = 50.0,
         scope_channels: Sequence[int] | None = None,
         capture_delay_s: float = 0.0,
-        relay_model: str = "LCUS",
+        relay_model: str | None = None,
         relay_channel: int = 1,
     ) -> None:
         self.generator = generator_emulator(generator_model, load_ohm)
         self.scope = scope_emulator(scope_model, self._scope_input, capture_delay_s=capture_delay_s)
-        self.relay = MockRelay(relay_model, self._switch_pump)
+        self.relay = MockRelay(relay_model or "LCUS", self._switch_pump)
+        self._pump_on = False if relay_model else None
         self.link = link
         self.scope_channels = scope_channels
         self._relay_channel = relay_channel
@@ -50,6 +51,8 @@ class MockBench:
     def link(self, link: BaseLink) -> None:
         self._link = link
         self.scope.ideal = link.settings.ideal
+        if self._pump_on is not None:
+            link.pump_on = self._pump_on
 
     def __enter__(self) -> Self:
         with ExitStack() as running:
@@ -67,7 +70,7 @@ class MockBench:
 
     def _switch_pump(self, channel: int, on: bool) -> None:
         if channel == self._relay_channel:
-            self.link.pump_on = on
+            self.link.pump_on = self._pump_on = on
 
     def _scope_input(self, sample_rate_hz: float, samples: int) -> dict[int, NDArray[np.float32]]:
         volts = self.link.receive(self.generator.drive(), sample_rate_hz, samples)

@@ -4,7 +4,7 @@ import math
 import re
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -189,7 +189,7 @@ class Scope(Instrument, ABC):
             if faults := [each for each in errors if not re.search(r"^-?222\b|out of range", each, re.I)]:
                 raise self.connection.error(command, "the instrument reports " + "; ".join(faults[:5]))
 
-    def wait_for_acquisition(self, query: str, finished: Any, duration_s: float) -> None:
+    def wait_for_acquisition(self, query: str, finished: Callable[[], bool], duration_s: float) -> None:
         """Polls `finished()`, which asks `query`, and fails once the timeout has passed."""
         if not self.connection.poll(finished, 2 * duration_s):
             raise self.connection.error(
@@ -231,13 +231,14 @@ class Scope(Instrument, ABC):
 
     def _probe(self) -> Timebase:
         """The fewest points that last as long as `PROBE_POINTS` of the configured record."""
-        duration_s = PROBE_POINTS / self._wanted.sample_rate_hz
+        planned = self.plan(self.channels, *self._wanted, self.model)
+        duration_s = PROBE_POINTS / planned.sample_rate_hz
         shorter = [
             each
             for each in self.timebases(self.channels, PROBE_POINTS)
             if each.reaches(Timebase(self._wanted.sample_rate_hz, 1))
             and each.duration_s >= duration_s * 0.999
-            and each.points < self._wanted.points
+            and each.points < planned.points
         ]
         return min(shorter, key=lambda each: each[::-1], default=self._wanted)
 
@@ -301,7 +302,7 @@ class Scope(Instrument, ABC):
                 level = measure_level(record.codes[row], volts_per_code, record.offset_v[row], self.rails)
                 divisions = (self.rails[1] - self.rails[0]) / 2 * volts_per_code / old.scale_v
                 if level.clipped:
-                    wanted = Vertical(self.scale_limits_v[1], 0.0)
+                    wanted = Vertical(self.scale_limits_v[1], level.mean_v)
                 else:
                     wanted = Vertical(max(level.half_range_v / divisions, lowest_v[channel]), level.mean_v)
                     if level.resolved:  # on a fading link, the strongest record decides

@@ -218,6 +218,10 @@ class ScopeEmulator(Emulator):
         assert self.memory
         return self.memory[number]
 
+    def settled(self, channel: Channel) -> Channel:
+        """A copy of a channel's settings, as the front end really takes them."""
+        return replace(channel)
+
     def no_waveform(self) -> ScpiError:
         return ScpiError(-221)
 
@@ -235,7 +239,7 @@ class ScopeEmulator(Emulator):
         sample_rate_hz, points = self.timebase()
         if points > MAX_POINTS:
             raise ScpiError(-225, f"Out of memory; the emulator holds at most {MAX_POINTS} points")
-        channels = {number: replace(self.channels[number]) for number in self.active}
+        channels = {number: self.settled(self.channels[number]) for number in self.active}
 
         def digitise() -> None:
             try:

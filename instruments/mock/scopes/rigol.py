@@ -1,11 +1,12 @@
 """Emulated Rigol DS70504."""
 
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from instruments.mock.scopes.base import ScopeEmulator, Trace, knob, nearest
+from instruments.mock.scopes.base import Channel, ScopeEmulator, Trace, knob, nearest
 from instruments.mock.scpi import Call, ScpiError, block, command
 from instruments.mock.scpi.emulator import Reply
 
@@ -82,6 +83,11 @@ class MockDs70504(ScopeEmulator):
         span_s = 10 * self.scale_s
         rate_hz = min(round((self.depth or 1e6) / span_s, 6), 20e9 if len(self.active) <= 2 else 10e9)
         return rate_hz, round(self.depth or max(rate_hz * span_s, SCREEN_POINTS))
+
+    def settled(self, channel: Channel) -> Channel:
+        """The offset is a whole number of codes, as the preamble gives it."""
+        code_v = channel.scale_v * 256 / self.words_per_division
+        return replace(channel, offset_v=round(channel.offset_v / code_v) * code_v)
 
     @command("SINGle", arguments=0)
     def _single(self, call: Call) -> None:
