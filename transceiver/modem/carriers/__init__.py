@@ -1,0 +1,1 @@
+"""Carriers turn a grid of cells into real samples, and back."""

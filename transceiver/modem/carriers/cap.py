@@ -1,0 +1,108 @@
+"""Multi-band carrierless amplitude and phase modulation (paper 004)."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..settings import ModemSettings
+from .base import Carrier, Demodulator, Training
+
+_FRAME_SYMBOLS = 1024
+_LEAD_SYMBOLS = 2  # of cyclic training before its first period; the rest of that guard ends the frame before
+_WEAKEST_LINE = 0.35
+
+
+def root_raised_cosine(rolloff: float, span: int, samples_per_symbol: int) -> NDArray[np.float64]:
+    """MATLAB's `rcosdesign(rolloff, span, samples_per_symbol)`: unit energy."""
+    time = np.arange(-span * samples_per_symbol // 2, span * samples_per_symbol // 2 + 1) / samples_per_symbol
+    pulse = (1 - rolloff) * np.sinc((1 - rolloff) * time) + rolloff * (
+        np.sinc(rolloff * time + 0.25) * np.cos(np.pi * (time + 0.25))
+        + np.sinc(rolloff * time - 0.25) * np.cos(np.pi * (time - 0.25))
+    )
+    return pulse / np.linalg.norm(pulse)
+
+
+def pulse_spectrum(offset: NDArray, rolloff: float) -> NDArray[np.float64]:
+    """The root-raised-cosine amplitude at `offset` symbol rates from a band's centre."""
+    edge = np.clip((np.abs(offset) - (1 - rolloff) / 2) / rolloff, 0, 1)
+    return np.where(edge < 1, np.cos(np.pi / 2 * edge), 0)
+
+
+class Cap(Carrier):
+    """Band μ is centred on (μ − ½) B / m. A symbol is a whole number of samples, rounded up.
+
+    The training repeats with a short period, for a filter's length longer than one period. So it is a
+    multitone, and the receiver finds and tracks it as it does an OFDM symbol.
+    """
+
+    def __init__(self, settings: ModemSettings, sample_rate_hz: float) -> None:
+        self.settings, self.sample_rate_hz = settings, sample_rate_hz
+        self.symbol_samples = math.ceil(sample_rate_hz / settings.symbol_rate_hz - 1e-6)
+        self.cell_bandwidth_hz = sample_rate_hz / self.symbol_samples
+        self.bandwidth_hz = self.top_hz = settings.bandwidth_hz
+        self.band_hz = 0.0, settings.bandwidth_hz
+        self.frequencies_hz = (np.arange(settings.bands) + 0.5) * settings.bandwidth_hz / settings.bands
+        self.unit_rms = np.sqrt(settings.bands / 2 / self.symbol_samples)
+        self.guard_s = _LEAD_SYMBOLS / self.cell_bandwidth_hz
+
+        self.period = 2 ** math.ceil(math.log2(max(16, 128 / settings.bands, settings.span / 2 + 4)))
+        self.training_symbols = self._count_training(self.period * settings.bands, usual=1)
+        self._section = self.period + settings.span
+        self.overhead_symbols = self.training_symbols * self._section
+        self._tail = settings.span // 2 - _LEAD_SYMBOLS
+        self.first_data_symbol = self.overhead_symbols - self._tail
+        frame_symbols = _FRAME_SYMBOLS * math.ceil(3 * self.overhead_symbols / _FRAME_SYMBOLS)
+        self.default_data_symbols = min(frame_symbols - self.overhead_symbols, 8192)
+
+    def geometry(self) -> dict[str, float]:
+        return {"rolloff": self.settings.rolloff, "span": self.settings.span}
+
+    def training(self, signature: str) -> Training:
+        spacing_hz = self.cell_bandwidth_hz / self.period
+        lines = np.arange(1, math.ceil(self.bandwidth_hz / spacing_hz))
+        offsets = (lines * spacing_hz - self.frequencies_hz[:, None]) / self.cell_bandwidth_hz
+        shape = pulse_spectrum(offsets, self.settings.rolloff)
+        band, amplitude = shape.argmax(axis=0), shape.max(axis=0)
+        tones = self._tones(signature)[:, :, band, lines % self.period] * amplitude * (-1.0) ** lines
+        centres = _LEAD_SYMBOLS + self.period // 2 + np.arange(self.training_symbols) * self._section
+        strong = amplitude >= _WEAKEST_LINE
+        symbol_s = 1 / self.cell_bandwidth_hz
+        return Training(
+            spacing_hz, lines[strong], tones[..., strong], centres * symbol_s, self._section * symbol_s
+        )
+
+    def grid(self, cells: NDArray, signature: str) -> NDArray[np.complex128]:
+        periods = np.fft.ifft(self._tones(signature), norm="ortho")
+        sections = periods.take(np.arange(self._section) - self.settings.span // 2, axis=-1, mode="wrap")
+        training = sections.swapaxes(1, 2).reshape(*cells.shape[1:3], -1)
+        frames = np.concatenate([np.broadcast_to(training, (len(cells), *training.shape)), cells], axis=3)
+        return np.roll(frames, -self._tail, axis=3)
+
+    def modulate(self, grid: NDArray) -> NDArray[np.float64]:
+        """Σ I ∗ g(t) cos(2π f t) − Q ∗ g(t) sin(2π f t) over the bands (eqs. 2 and 3), circularly."""
+        import scipy.fft
+
+        symbols = grid.transpose(2, 1, 0, 3).reshape(grid.shape[2], grid.shape[1], -1)
+        count = symbols.shape[2] * self.symbol_samples
+        pulse = root_raised_cosine(self.settings.rolloff, self.settings.span, self.symbol_samples)
+        taps = np.arange(len(pulse)) - len(pulse) // 2
+        spectrum = np.zeros((symbols.shape[1], count), complex)
+        for band, frequency_hz in zip(symbols, self.frequencies_hz, strict=True):
+            shaping = np.zeros(count, complex)
+            shaping[taps] = pulse * np.exp(2j * np.pi * frequency_hz * taps / self.sample_rate_hz)
+            spectrum += np.tile(scipy.fft.fft(band), self.symbol_samples) * scipy.fft.fft(shaping)
+        return np.ascontiguousarray(scipy.fft.ifft(spectrum).real)
+
+    def symbol_times_s(self, data_symbols: int) -> NDArray[np.float64]:
+        return (self.first_data_symbol + np.arange(data_symbols)) / self.cell_bandwidth_hz
+
+    def demodulator(self, sample_rate_hz: float, data_symbols: int) -> Demodulator:
+        from .cap_demodulator import CapDemodulator
+
+        return CapDemodulator(self, sample_rate_hz, data_symbols)
+
+    def _tones(self, signature: str) -> NDArray[np.complex128]:
+        """The DFT of each training period, `[channel, window, band, tone]`."""
+        cells = self._training_phases(signature, self.settings.bands * self.period)
+        return cells.reshape(*cells.shape[:2], self.settings.bands, self.period)

@@ -1,0 +1,134 @@
+"""CAP from a scope's samples: resample a frame, then filter and equalise every band in one FFT."""
+
+import math
+
+import numpy as np
+import scipy.fft
+from numba import njit
+from numpy.typing import NDArray
+
+from ..spatial import zero_forcing
+from .base import Demodulator, Placement
+from .cap import Cap, pulse_spectrum
+from .resample import design_table, resample_windows
+
+_OVERSAMPLING = 2.6  # points per cycle of the top frequency
+_RESOLUTION = 2  # equaliser points per training line
+
+
+class CapDemodulator(Demodulator):
+    """The matched filters (paper 004, eqs. 4 and 5) with an unbiased, fractionally spaced MMSE equaliser."""
+
+    def __init__(self, carrier: Cap, sample_rate_hz: float, data_symbols: int) -> None:
+        symbol_rate_hz, rolloff = carrier.cell_bandwidth_hz, carrier.settings.rolloff
+        per_symbol = scipy.fft.next_fast_len(
+            math.ceil(_OVERSAMPLING * carrier.top_hz / symbol_rate_hz), real=True
+        )
+        self.points = carrier.period * per_symbol
+        self._step = sample_rate_hz / symbol_rate_hz / per_symbol
+        self.table = design_table(self._step, carrier.top_hz / sample_rate_hz)
+        self._symbols = carrier.overhead_symbols + data_symbols
+        self._frame_points = self._symbols * per_symbol
+        self._data = slice(carrier.first_data_symbol, carrier.first_data_symbol + data_symbols)
+        self._scale = 1 / (per_symbol * math.sqrt(carrier.period))
+
+        # Each band's FFT bins, and a coarser grid over them on which the equaliser is worked out.
+        centres = carrier.frequencies_hz / symbol_rate_hz
+        self._first_bins = np.maximum(np.ceil((centres - (1 + rolloff) / 2) * self._symbols), 1).astype(
+            np.int64
+        )
+        self._stride = max(1, self._symbols // (carrier.period * _RESOLUTION))
+        knots = math.ceil((1 + rolloff) * self._symbols / self._stride) + 1
+        bins = self._first_bins[:, None] + np.arange((knots - 1) * self._stride)
+        self._shape = pulse_spectrum(bins / self._symbols - centres[:, None], rolloff).astype(np.float32)
+        grid = (
+            (self._first_bins[:, None] + np.arange(knots) * self._stride).ravel()
+            * carrier.period
+            / self._symbols
+        )
+        lines = carrier.training("").lines
+        self._below = np.clip(np.searchsorted(lines, grid) - 1, 0, len(lines) - 2)
+        self._share = (grid - lines[self._below]) / np.diff(lines)[self._below]
+        self._nearest = self._below + (self._share > 0.5)
+        self._knots = knots
+
+    def demodulate(self, placement: Placement, matrices: NDArray) -> tuple[NDArray, NDArray]:
+        frames, channels = placement.starts.shape
+        bands = len(self._first_bins)
+        resampled = np.empty((frames, channels, 1, self._frame_points), np.float32)
+        for (frame, channel), start in np.ndenumerate(placement.starts):
+            samples, step = (
+                placement.samples[channel, : placement.held],
+                self._step * placement.stretch[frame],
+            )
+            resample_windows(
+                samples, placement.origin, np.array([start]), step, self.table, resampled[frame, channel]
+            )
+        spectra = scipy.fft.rfft(resampled[:, :, 0])
+
+        below, above = placement.response[..., self._below], placement.response[..., self._below + 1]
+        equaliser, snr = zero_forcing(
+            below + (above - below) * self._share,
+            placement.noise[..., self._nearest],
+            matrices.repeat(self._knots, axis=0),
+        )
+        matched = np.ascontiguousarray(equaliser * snr[:, :, None] * self._scale, np.complex64)
+        folded = np.empty((frames, channels, bands, self._symbols), np.complex64)
+        weights = np.empty(folded.shape[:3], np.float32)
+        _fold(
+            spectra, matched.reshape(frames, channels, -1, bands, self._knots),
+            np.ascontiguousarray(snr, np.float32).reshape(frames, channels, bands, self._knots),
+            self._first_bins, self._shape, folded, weights,
+        )  # fmt: skip
+        cells = scipy.fft.ifft(folded, overwrite_x=True)[..., self._data]
+        return np.multiply(cells, placement.ramp[:, :, None], order="C"), weights
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _fold(
+    spectra: NDArray, matched: NDArray, snr: NDArray, first_bins: NDArray, shape: NDArray,
+    folded: NDArray, weights: NDArray,
+) -> None:  # fmt: skip
+    """Alias each band to its symbol rate: folded = Σ G·matched·Y / (1 + Σ G²·snr), scaled to no bias."""
+    frames, branches, paths, bands, knots = matched.shape
+    symbols, width = folded.shape[3], shape.shape[1]
+    stride = width // (knots - 1)
+    shares = (np.arange(stride) / stride).astype(np.float32)
+    signal, power = np.empty(width, np.complex64), np.empty(width, np.float32)
+    total = np.empty(symbols, np.float32)
+    for frame in range(frames):
+        for branch in range(branches):
+            for band in range(bands):
+                first, pulse = first_bins[band], shape[band]
+                signal[:] = 0
+                for knot in range(knots - 1):
+                    low, high = snr[frame, branch, band, knot], snr[frame, branch, band, knot + 1]
+                    at = knot * stride
+                    part = power[at : at + stride]
+                    for index in range(stride):
+                        part[index] = low + (high - low) * shares[index]
+                    for path in range(paths):
+                        taps = matched[frame, branch, path, band]
+                        tap, slope = taps[knot], taps[knot + 1] - taps[knot]
+                        bins = spectra[
+                            frame, branch if paths == 1 else path, first + at : first + at + stride
+                        ]
+                        sums = signal[at : at + stride]
+                        for index in range(len(bins)):
+                            sums[index] += bins[index] * (tap + slope * shares[index])
+                row = folded[frame, branch, band]
+                row[:], total[:] = 0, 1
+                target = first % symbols
+                for index in range(width):
+                    row[target] += signal[index] * pulse[index]
+                    total[target] += power[index] * pulse[index] ** 2
+                    target = target + 1 if target + 1 < symbols else 0
+                error = np.float32(0)
+                for index in range(symbols):
+                    total[index] = np.float32(1) / total[index]
+                    error += total[index]
+                error /= np.float32(symbols)
+                bias = max(np.float32(1) - error, np.float32(1e-6))
+                weights[frame, branch, band] = bias / error
+                for index in range(symbols):
+                    row[index] *= total[index] / bias

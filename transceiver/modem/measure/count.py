@@ -1,0 +1,80 @@
+"""Kernels that compare what was decoded with what was sent."""
+
+from typing import Any
+
+import numpy as np
+from numba import njit, types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+_GLANCE_BITS = 256  # enough to tell the frames of the loop apart, unless a quarter of them are wrong
+
+
+@intrinsic
+def _ones(typing_context: Any, value: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, signature, arguments: builder.ctpop(
+        arguments[0]
+    )
+
+
+@njit(cache=True, nogil=True)
+def count_errors(labels: NDArray, sent: NDArray, masks: NDArray) -> tuple[NDArray, NDArray]:
+    """Which of the `sent` frames each frame is, and its bit errors `[frame, time]`.
+
+    Labels are `[frame, block, time]`. `masks` `[block, time]` has a one for each bit that counts.
+    """
+    frames, blocks, times = labels.shape
+    which, errors = np.zeros(frames, np.int64), np.zeros((frames, times), np.int64)
+    glance, glance_bits = 0, 0
+    while glance < blocks and glance_bits < _GLANCE_BITS:
+        for t in range(times):
+            glance_bits += _ones(masks[glance, t])
+        glance += 1
+    for frame in range(frames):
+        which[frame], fewest = _nearest(labels[frame], sent, masks, glance)
+        if 4 * fewest > glance_bits:
+            which[frame], _ = _nearest(labels[frame], sent, masks, blocks)
+        reference, wrong = sent[which[frame]], errors[frame]
+        for block in range(blocks):
+            for t in range(times):
+                wrong[t] += _ones((labels[frame, block, t] ^ reference[block, t]) & masks[block, t])
+    return which, errors
+
+
+@njit(cache=True, nogil=True)
+def _nearest(labels: NDArray, sent: NDArray, masks: NDArray, blocks: int) -> tuple[int, int]:
+    best, fewest = 0, 1 << 62
+    for candidate in range(len(sent)):
+        wrong = 0
+        for block in range(blocks):
+            for t in range(labels.shape[1]):
+                wrong += _ones((labels[block, t] ^ sent[candidate, block, t]) & masks[block, t])
+        if wrong < fewest:
+            best, fewest = candidate, wrong
+    return best, fewest
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def sum_errors(cells: NDArray, sent: NDArray, which: NDArray) -> NDArray:
+    """With e = cell − x, the sums of |e|², |x|², Re(e x*) and Im(e x*): `[4, branch, carrier]`.
+
+    `cells` and `sent` are float32 views of `[frame, branch or stream, carrier, time]`.
+    """
+    frames, branches, carriers, parts = cells.shape
+    sums = np.zeros((4, branches, carriers))
+    for frame in range(frames):
+        for branch in range(branches):
+            for carrier in range(carriers):
+                z, x = cells[frame, branch, carrier], sent[which[frame], branch % sent.shape[1], carrier]
+                error = energy = real = imaginary = np.float32(0)
+                for t in range(parts // 2):
+                    error_re, error_im = z[2 * t] - x[2 * t], z[2 * t + 1] - x[2 * t + 1]
+                    error += error_re * error_re + error_im * error_im
+                    energy += x[2 * t] * x[2 * t] + x[2 * t + 1] * x[2 * t + 1]
+                    real += error_re * x[2 * t] + error_im * x[2 * t + 1]
+                    imaginary += error_im * x[2 * t] - error_re * x[2 * t + 1]
+                sums[0, branch, carrier] += error
+                sums[1, branch, carrier] += energy
+                sums[2, branch, carrier] += real
+                sums[3, branch, carrier] += imaginary
+    return sums

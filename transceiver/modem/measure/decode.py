@@ -1,0 +1,130 @@
+"""A whole record to a measurement, or to the reason why there is none."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import DecodeError
+from ..modem import Modem
+from ..receiver.acquire import MAX_CLOCK_OFFSET
+from ..receiver.buffer import as_samples
+from ..receiver.receiver import Frame, Receiver
+from .inspection import clipped_fractions, is_white_noise, spectrum
+from .measurement import Measurement
+from .meter import Meter
+
+MAX_CLIPPED = 0.01
+_GMI_FRAMES = 4
+_CHANCE_BER = 0.45
+_DARK_SNR_DB = -13
+
+
+def decode(
+    modem: Modem,
+    samples: NDArray,
+    sample_rate_hz: float,
+    rails: tuple[int, int] | None = None,
+    threads: int = 1,
+    *,
+    gmi: bool = True,
+    blind: bool = False,
+    on_frames: Callable[[list[Frame]], object] | None = None,
+) -> Measurement:
+    """Decode every whole frame in `samples` `[channel, sample]`. Raises `DecodeError` if there is no result.
+
+    `rails` are the ADC's lowest and highest code, where known. `blind` is as for `Meter`.
+    """
+    samples = as_samples(samples, modem.channels)
+    frames_due = int(samples.shape[1] / sample_rate_hz / modem.frame_duration_s) if sample_rate_hz > 0 else 0
+    gmi_frames = range(0, frames_due + 1, max(1, frames_due // _GMI_FRAMES)) if gmi else ()
+    meter = Meter(modem, sample_rate_hz, threads, blind, gmi_frames)
+    if samples.shape[1] < (1 - 2 * MAX_CLOCK_OFFSET) * modem.frame_duration_s * sample_rate_hz - 2:
+        raise _too_short(meter.receiver, samples.shape[1])
+    clipped = clipped_fractions(samples, rails)
+    if clipped.max() > MAX_CLIPPED:
+        raise DecodeError(
+            "clipping",
+            f"channel {clipped.argmax() + 1} is clipped: {clipped.max():.1%} of its samples sit at a rail. "
+            "Widen the scope's vertical range or lower the drive",
+        )
+    if estimator := meter.receiver.estimator:  # the paper averages over the record first
+        first_pass = Receiver(modem, sample_rate_hz)
+        first_pass.feed(samples)
+        first_pass.finish()
+        estimator.fixed_offset = first_pass.estimator.mean_offset if first_pass.estimator else None
+    for chunk in (samples, None):
+        for frames in meter.feed(chunk):
+            if on_frames:
+                on_frames(frames)
+    spectrum_db, span_hz = spectrum(samples, sample_rate_hz, modem.carrier.top_hz)
+    measurement = conclude(meter, samples)
+    return replace(
+        measurement, clipped_fraction=float(clipped.max()), spectrum_db=spectrum_db, spectrum_span_hz=span_hz
+    )
+
+
+def conclude(meter: Meter, samples: NDArray) -> Measurement:
+    """A finished meter's result, or `DecodeError`. `samples` are the record, or the last part of a stream."""
+    measurement, modem = meter.result(), meter.receiver.modem
+    if measurement is None:
+        raise _why_no_frame(meter.receiver, samples)
+    if measurement.ber > _CHANCE_BER:
+        raise DecodeError(
+            "wrong-profile",
+            "frames were found, but their bits are not the ones that this profile sends. "
+            "Check the seed, the payload and modem.frames against those of the waveform",
+        )
+    if modem.settings.spatial == "sdm" and min(measurement.snr_db) < _DARK_SNR_DB:
+        raise DecodeError(
+            "silence",
+            f"channel {np.argmin(measurement.snr_db) + 1} is silent: it shows nothing of its stream. "
+            "Check its cable, light source and alignment",
+        )
+    return measurement
+
+
+def _why_no_frame(receiver: Receiver, samples: NDArray) -> DecodeError:
+    modem, acquirer = receiver.modem, receiver.acquirer
+    frames = receiver.samples / receiver.sample_rate_hz / modem.frame_duration_s
+    if frames < 1:
+        return _too_short(receiver, receiver.samples)
+    if acquirer.refused_ppm is not None:
+        return DecodeError(
+            "wrong-profile",
+            f"frames repeat {acquirer.refused_ppm:+.0f} ppm off this profile's rate, beyond the "
+            f"±{MAX_CLOCK_OFFSET * 1e6:.0f} ppm allowed. Check the sample rate and modem.bandwidth_hz",
+        )
+    if not acquirer.saw_training and all(row.min() == row.max() or is_white_noise(row) for row in samples):
+        return DecodeError(
+            "silence",
+            "the record is silent: it holds a steady level or white noise, and no frame. "
+            "Check the generator's output, the light and the cables",
+        )
+    if frames < 2 and (acquirer.saw_training or frames < 1.1):
+        return _too_short(receiver, receiver.samples)
+    if acquirer.saw_training:
+        return DecodeError("silence", "the signal falls silent or breaks off before any frame is whole")
+    if modem.channels == 2:
+        swapped = Receiver(modem, receiver.sample_rate_hz)
+        swapped.feed(samples[::-1, : round(3 * receiver.samples / frames)])
+        swapped.finish()
+        if swapped.acquirer.saw_training:
+            return DecodeError(
+                "wrong-profile", "the two channels are swapped: exchange the cables or the files"
+            )
+    return DecodeError(
+        "wrong-profile",
+        "the record holds a signal but no frame of this profile. Either the profile or sample rate is wrong "
+        "(every modem key must be as it was for the waveform), or the signal is too weak or distorted",
+    )
+
+
+def _too_short(receiver: Receiver, count: int) -> DecodeError:
+    frame = receiver.modem.frame_duration_s * receiver.sample_rate_hz
+    return DecodeError(
+        "too-short",
+        f"the record is too short: its {count} samples hold no whole frame. "
+        f"A frame takes {frame:.0f} at this rate, and {2.02 * frame:.0f} are sure to hold one",
+    )

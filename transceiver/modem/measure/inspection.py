@@ -1,0 +1,69 @@
+"""What samples show without being decoded."""
+
+import math
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+_RUNS, _RUN_SAMPLES = 64, 1024
+_FEWEST_HITS = 10
+_SPECTRUM_POINTS, _SPECTRUM_SEGMENTS = 128, 16
+_NOISE_BINS, _NOISE_SEGMENTS = 512, 256
+
+
+def clipped_fractions(samples: NDArray, rails: tuple[int, int] | None) -> NDArray[np.float64]:
+    """For each channel, the share of samples at a rail, from runs spread over the record.
+
+    Without `rails`, an extreme value is a rail if the signal keeps coming back to it more often than to
+    its next levels together, as no smooth peak does.
+    """
+    fractions = np.zeros(len(samples))
+    for channel, runs in enumerate(_segments(samples, _RUN_SAMPLES, _RUNS)):
+        values = runs.ravel()
+        if rails is not None:
+            fractions[channel] = np.mean((values <= rails[0]) | (values >= rails[1]))
+            continue
+        for extreme, next_of in ((values.min(), np.min), (values.max(), np.max)):
+            at_rail = values == extreme
+            inside = values[~at_rail]
+            if np.count_nonzero(at_rail[1:] > at_rail[:-1]) >= _FEWEST_HITS and (
+                np.count_nonzero(at_rail) > np.count_nonzero(inside == next_of(inside))
+            ):
+                fractions[channel] += at_rail.mean()
+    return fractions
+
+
+def is_white_noise(row: NDArray) -> bool:
+    """Whether one channel's spectrum is flat, within what its length allows one to tell."""
+    for size in (2 * _NOISE_BINS, 64 * _NOISE_BINS):  # the finer one sees a narrow signal near DC
+        segments = _segments(row[None], min(size, max(len(row) // 16, 16)), _NOISE_SEGMENTS)
+        density = _density(segments)[0, 2:-1][:_NOISE_BINS]
+        if np.abs(np.log(density / np.median(density))).max() > 0.4 + 6 / math.sqrt(segments.shape[1]):
+            return False
+    return True
+
+
+def spectrum(samples: NDArray, sample_rate_hz: float, top_hz: float) -> tuple[NDArray[np.float64], float]:
+    """Density in dB `[channel, point]` from 0 to somewhat above `top_hz`, and the last point's frequency."""
+    size = scipy.fft.next_fast_len(
+        round(_SPECTRUM_POINTS * max(sample_rate_hz / (1.5 * top_hz), 2)), real=True
+    )
+    segments = _segments(samples, size, _SPECTRUM_SEGMENTS)
+    density = _density(segments)[:, : _SPECTRUM_POINTS + 1] / sample_rate_hz
+    return (10 * np.log10(density)).round(1), (density.shape[1] - 1) * sample_rate_hz / segments.shape[2]
+
+
+def _segments(samples: NDArray, size: int, most: int) -> NDArray:
+    """`[channel, segment, sample]`, spread over the record without overlap."""
+    size = min(size, samples.shape[1])
+    count = min(most, samples.shape[1] // size)
+    stride = samples.shape[1] // count
+    return samples[:, : count * stride].reshape(len(samples), count, stride)[..., :size]
+
+
+def _density(segments: NDArray) -> NDArray[np.float64]:
+    """Welch's one-sided density per cycle per sample, `[channel, bin]`."""
+    window = np.hanning(segments.shape[2] + 2)[1:-1]
+    spectra = scipy.fft.rfft((segments - segments.mean(axis=2, keepdims=True)) * window)
+    return 2 * (np.abs(spectra) ** 2).mean(axis=1) / (window @ window) + 1e-200

@@ -1,0 +1,178 @@
+"""A receiver with running totals."""
+
+from collections import Counter
+from collections.abc import Container, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..modem import Modem
+from ..receiver.decoder import Batch
+from ..receiver.receiver import Frame, Receiver
+from .count import count_errors, sum_errors
+from .measurement import Measurement, dispersion
+
+_CONSTELLATION_POINTS = 400
+_LOWEST_SNR, _HIGHEST_SNR = 1e-3, 1e15
+
+
+@dataclass
+class _Score:
+    batch: Batch
+    labels: NDArray[np.int64]  # the reference, and which of its frames each is
+    which: NDArray[np.int64]
+    errors: NDArray[np.int64]
+    branch_sums: NDArray[np.float64]
+    stream_sums: NDArray[np.float64]
+
+
+class Meter:
+    """Feeds a `Receiver` and compares its frames with those sent, in constant memory.
+
+    When `blind`, the sent bits are unknown: it counts no errors, and EVM and SNR are against the decisions.
+    Soft decisions are slow, so GMI comes from `gmi_frames` alone: their places among the decoded frames.
+    """
+
+    def __init__(
+        self,
+        modem: Modem,
+        sample_rate_hz: float,
+        threads: int = 1,
+        blind: bool = False,
+        gmi_frames: Container[int] = (),
+    ) -> None:
+        self.receiver = Receiver(modem, sample_rate_hz, threads)
+        self._modem, self._blind = modem, blind
+        self._masks = np.where(
+            modem.layout.valid, (1 << modem.code.block_bits.astype(np.int64)[:, None]) - 1, 0
+        )
+        if not blind:
+            self._sent_cells = (modem.code.encode(modem.sent_labels) * modem.layout.usable).astype(
+                np.complex64
+            )
+        self._gmi_frames = () if blind else gmi_frames
+        self.reset()
+
+    def reset(self) -> None:
+        """Start the totals again. The receiver keeps its lock."""
+        self._totals: Counter[str] = Counter()
+        self._sums = np.zeros((4, self._modem.channels, self._modem.settings.carriers))
+        self._latest: Batch | None = None
+        self._soft: list[tuple[NDArray, NDArray, NDArray]] = []
+        self._lost_before = self.receiver.frames_lost
+
+    def feed(self, chunk: NDArray | None) -> Iterator[list[Frame]]:
+        """Decode a chunk, or with None the end of the stream, as this is iterated: a batch of frames at a time."""
+        for frames, score in self.receiver.process(chunk, self._score):
+            self._add(score)
+            yield frames
+
+    def result(self) -> Measurement | None:
+        """The totals so far, or None before the first frame."""
+        if self._latest is None:
+            return None
+        modem, totals = self._modem, self._totals
+        frames, errors = totals["frames"], totals["errors"]
+        clock = "timed" if totals["timed"] else "untimed"
+        cell_snr = self._cell_snr()
+        response, noise = self._channel(self._latest, cell_snr)
+        return Measurement(
+            bit_errors=errors,
+            bits=frames * modem.bits_per_frame,
+            frames=frames,
+            frames_lost=max(self.receiver.frames_lost - self._lost_before, 0),
+            clustering=max(
+                dispersion(frames * modem.data_symbols, errors, totals["symbol_squares"]),
+                dispersion(frames, errors, totals["frame_squares"]),
+            ),
+            error_energy=totals["error_energy"],
+            signal_energy=max(totals["signal_energy"], 1e-30),
+            sfo_ppm=1e6 * totals[f"{clock}_offset"] / totals[clock],
+            pilot_sfo_ppm=1e6 * totals["pilot_offset"] / frames if "pilot_offset" in totals else None,
+            gmi=self._gmi(),
+            clipped_fraction=0.0,
+            cell_snr=cell_snr,
+            response=response,
+            noise=noise,
+            constellation=self._constellation(self._latest),
+            spectrum_db=np.empty((modem.channels, 0)),
+            spectrum_span_hz=0.0,
+        )
+
+    def _score(self, batch: Batch) -> _Score:
+        if self._blind:
+            labels, sent = batch.labels, batch.decided
+            which, errors = np.arange(len(labels)), np.zeros((len(labels), 1), np.int64)
+        else:
+            labels, sent = self._modem.sent_labels, self._sent_cells
+            which, errors = count_errors(batch.labels, labels, self._masks)
+        branch_sums = stream_sums = sum_errors(batch.branches.view(np.float32), sent.view(np.float32), which)
+        if batch.cells is not batch.branches:
+            stream_sums = sum_errors(batch.cells.view(np.float32), sent.view(np.float32), which)
+        return _Score(batch, labels, which, errors, branch_sums, stream_sums)
+
+    def _add(self, score: _Score) -> None:
+        batch, count = score.batch, len(score.which)
+        per_frame = score.errors.sum(axis=1)
+        error_energy, signal_energy = score.stream_sums[:2].sum(axis=(1, 2)).tolist()
+        clock = "timed" if batch.timed else "untimed"
+        news: dict[str, Any] = {
+            "frames": count,
+            "errors": int(per_frame.sum()),
+            "frame_squares": int(per_frame @ per_frame),
+            "symbol_squares": int(np.vdot(score.errors, score.errors)),
+            "error_energy": error_energy,
+            "signal_energy": signal_energy,
+            clock: count,
+            f"{clock}_offset": float(batch.clock_offset.sum()),
+        }
+        if batch.pilot_offset is not None:
+            news["pilot_offset"] = float(batch.pilot_offset.sum())
+        for index in range(count):
+            if self._totals["frames"] + index in self._gmi_frames:
+                self._soft.append(
+                    (batch.cells[index], batch.weights[index], score.labels[score.which[index]])
+                )
+        self._totals.update(news)
+        self._sums += score.branch_sums
+        self._latest = batch
+
+    def _gmi(self) -> float | None:
+        if not self._soft:
+            return None
+        cells, weights, labels = map(np.array, zip(*self._soft, strict=True))
+        code = self._modem.code
+        return code.gmi_bits(cells, weights, labels, self._modem.layout.valid) / code.cell_power.size
+
+    def _cell_snr(self) -> NDArray[np.float64]:
+        """By regression on the sent cells, so that a cell which received nothing reads as that."""
+        error, energy, real, imaginary = self._sums
+        cells = self._totals["frames"] * self._modem.layout.usable.sum(axis=2)
+        bias = (real + 1j * imaginary) / np.maximum(energy, 1e-30)
+        noise = (error - np.abs(bias) ** 2 * energy) / np.maximum(cells - 1, 1)
+        snr = np.where(error > 0, np.abs(1 + bias) ** 2 / np.maximum(noise, 1 / _HIGHEST_SNR), np.nan)
+        for row in snr:  # a carrier of pilots alone takes its neighbours' figure
+            known = np.flatnonzero(~np.isnan(row))
+            row[:] = np.interp(np.arange(len(row)), known, row[known]) if len(known) else 0
+        return snr.clip(_LOWEST_SNR, _HIGHEST_SNR)
+
+    def _channel(self, batch: Batch, cell_snr: NDArray) -> tuple[NDArray, NDArray]:
+        modem, spans = self._modem, batch.spans
+        lines_hz = modem.training.lines * modem.training.spacing_hz
+
+        def at_carriers(values: NDArray) -> NDArray:
+            return np.apply_along_axis(lambda row: np.interp(modem.frequencies_hz, lines_hz, row), -1, values)
+
+        paths = at_carriers(spans.response[-1] * spans.gains[-1].mean(axis=1)[:, None, None])
+        if paths.shape[1] > 1:
+            return paths.transpose(2, 0, 1), at_carriers(spans.noise[-1])
+        sent_gain = modem.matrices.diagonal(axis1=1, axis2=2).T
+        noise = np.abs(paths[:, 0] * sent_gain) ** 2 / cell_snr
+        return paths[:, 0].T[:, :, None] * np.eye(modem.channels), np.maximum(noise, 1e-100)
+
+    def _constellation(self, batch: Batch) -> NDArray[np.complex128]:
+        cells = batch.cells[-1][:, self._modem.layout.usable.all(axis=0)]
+        chosen = np.linspace(0, cells.shape[1] - 1, min(cells.shape[1], _CONSTELLATION_POINTS)).astype(int)
+        return cells[:, chosen].astype(complex).round(3)

@@ -1,0 +1,241 @@
+"""A scheme fitted to a generator, and the waveform that it sends."""
+
+import json
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .carriers.base import Carrier, Training
+from .carriers.cap import Cap
+from .carriers.ofdm import Ofdm
+from .coding import Code
+from .errors import SchemeError
+from .frame import FrameLayout
+from .payload import part_bytes, payload_bits
+from .sequences import PRBS_LENGTH, prbs
+from .settings import ModemSettings
+from .spatial import spatial_matrices, spread
+
+MAX_POINTS = 2**27  # of a waveform, all channels together
+_MAX_AUTO_FRAMES = 16
+_MIN_DATA_SYMBOLS = 4
+_SIGNED_KEYS = {
+    "ofdm": ("fft_size", "subcarriers", "first_subcarrier", "prefix", "suffix"),
+    "cap": ("bands", "rolloff", "span"),
+}
+
+
+@dataclass(frozen=True)
+class Playback:
+    """What a generator plays point for point. Without a rate, the scheme's nominal one is used."""
+
+    sample_rate_hz: float | None = None
+    min_points: int = 1
+    max_points: int = MAX_POINTS
+    granularity: int = 1
+
+
+@dataclass(frozen=True)
+class Waveform:
+    """One period of what the generator plays.
+
+    `samples` is `[channel, sample]` with a peak of at most 1, and `bits` the number of bits in it. `scale`
+    turned MATLAB's scale into that. `cell_density_per_hz` is a unit-energy cell's one-sided density.
+    """
+
+    samples: NDArray[np.float64]
+    sample_rate_hz: float
+    bits: int
+    scale: float
+    rms: float
+    papr_db: float
+    cell_density_per_hz: float
+
+
+class Modem:
+    """The scheme that both ends share: bits → mapper → precoder → carrier → frame.
+
+    It sends the PRBS that `seed` picks, or `payload`. A payload takes as many frames as it needs, whatever
+    the generator holds. A choice that still waits for `adapt` assumes a flat channel.
+    """
+
+    def __init__(
+        self,
+        settings: ModemSettings,
+        seed: int = 1,
+        playback: Playback | None = None,
+        payload: bytes | None = None,
+    ) -> None:
+        self.seed, self.payload = seed, payload
+        self.playback = playback = playback or Playback()
+        self.sample_rate_hz = playback.sample_rate_hz or settings.nominal_rate_hz
+        if self.sample_rate_hz < settings.lowest_rate_hz * (1 - 1e-9):
+            reach_hz = settings.bandwidth_hz * self.sample_rate_hz / settings.lowest_rate_hz
+            raise SchemeError(
+                f"modem.bandwidth_hz {settings.bandwidth_hz:.6g} needs {settings.lowest_rate_hz:.6g} samples/s; "
+                f"at {self.sample_rate_hz:.6g} the nearest is {reach_hz:.6g} Hz"
+            )
+        self.carrier: Carrier = (Ofdm if settings.carrier == "ofdm" else Cap)(settings, self.sample_rate_hz)
+        self.channels = settings.transmitters
+        self.code = Code(settings, settings.streams, settings.carriers)
+        self.matrices = spatial_matrices(settings)
+        self._max_points = min(playback.max_points, MAX_POINTS // self.channels)
+
+        self.data_symbols = self._fit_data_symbols(settings)
+        self.layout = FrameLayout(settings, self.code, self.data_symbols)
+        self.bits_per_frame = self.layout.bits_per_frame
+        self.frame_samples = (self.carrier.overhead_symbols + self.data_symbols) * self.carrier.symbol_samples
+        self.frame_duration_s = self.frame_samples / self.sample_rate_hz
+        self.frames = self._fit_frames(settings) if payload is None else self._count_payload_frames(payload)
+        resolved = {"data_symbols": self.data_symbols} | ({"frames": self.frames} if payload is None else {})
+        self.settings = settings.model_copy(update=resolved)
+
+        self.bandwidth_hz, self.band_hz = self.carrier.bandwidth_hz, self.carrier.band_hz
+        self.frequencies_hz = self.carrier.frequencies_hz
+        self.gross_rate_bps = self.code.bits_per_symbol / settings.carriers * self.bandwidth_hz
+        self.net_rate_bps = self.bits_per_frame / self.frame_duration_s
+
+    @cached_property
+    def signature(self) -> str:
+        """What shapes the samples, less their rate and bits. It seeds the training, so that a receiver with
+        the wrong scheme finds no frame. Stored runs depend on it: a new key may join only when it is set."""
+        settings = self.settings
+        geometry = [getattr(settings, key) for key in _SIGNED_KEYS[settings.carrier]]
+        pilots = np.flatnonzero(self.layout.pilots).tolist()
+        tables = [settings.emphasis_db, settings.svd_matrices if settings.spatial == "svd" else "auto"]
+        symbols = [self.carrier.training_symbols, self.data_symbols]
+        scheme = [settings.carrier, settings.spatial, self.channels, self.code.signature()]
+        return json.dumps([scheme, geometry, symbols, pilots, tables])
+
+    @cached_property
+    def training(self) -> Training:
+        return self.carrier.training(self.signature)
+
+    @cached_property
+    def sent_bits(self) -> NDArray[np.uint8]:
+        """`[frame, bit]`."""
+        if self.payload is not None:
+            return payload_bits(self.payload, self.bits_per_frame)
+        return prbs(self.frames * self.bits_per_frame, self.seed).reshape(self.frames, -1)
+
+    @cached_property
+    def sent_labels(self) -> NDArray[np.int64]:
+        """`[frame, block, time]`."""
+        return self.layout.to_labels(self.sent_bits)
+
+    @cached_property
+    def waveform(self) -> Waveform:
+        samples = self.carrier.modulate(self._grid())
+        peak = float(np.abs(samples).max())
+        scale = 1 / max(self.carrier.unit_rms * 10 ** (self.settings.headroom_db / 20), peak * (1 + 1e-12))
+        rms = float(np.sqrt(np.mean(samples**2)))
+        samples *= scale
+        repeats = self._repeats(self.frames)
+        density = (
+            (scale * self.carrier.unit_rms) ** 2 / self.settings.carriers / self.carrier.cell_bandwidth_hz
+        )
+        return Waveform(
+            samples=np.tile(samples, repeats) if repeats > 1 else samples,
+            sample_rate_hz=self.sample_rate_hz,
+            bits=repeats * self.frames * self.bits_per_frame,
+            scale=scale,
+            rms=rms * scale,
+            papr_db=20 * math.log10(peak / rms),
+            cell_density_per_hz=float(density),
+        )
+
+    def matlab_variables(self) -> dict[str, Any]:
+        """The bits, symbols, cells and samples of one period, and what it takes to rebuild them.
+
+        `symbols` (from the mapper) and `cells` (as sent, training included) are `[channel, time, carrier]`.
+        `is_data` marks the times of `cells` that `symbols` fill.
+        """
+        repeats = self._repeats(self.frames)
+
+        def in_time(cells: NDArray) -> NDArray:
+            return np.tile(np.concatenate(list(cells), axis=2).swapaxes(1, 2), (1, repeats, 1))
+
+        blank = np.full((self.frames, self.channels, *self.layout.pilots.shape), np.nan)
+        numbers = {
+            "sample_rate_hz": self.sample_rate_hz,
+            "scale": self.waveform.scale,
+            "order": self.settings.order,
+            "samples_per_symbol": self.carrier.symbol_samples,
+            **self.carrier.geometry(),
+        }
+        return {
+            "bits": np.tile(self.sent_bits.ravel(), repeats).astype(float),
+            "symbols": in_time(self.code.map(self.sent_labels)),
+            "cells": in_time(self._grid()),
+            "is_data": np.isnan(in_time(self.carrier.grid(blank, self.signature))[0, :, 0]),
+            "samples": self.waveform.samples,
+            "frequencies_hz": self.frequencies_hz,
+            "modem_json": self.settings.model_dump_json(),
+            **{name: float(value) for name, value in numbers.items()},
+        }
+
+    def _grid(self) -> NDArray[np.complex128]:
+        cells = self.layout.with_pilots(self.code.encode(self.sent_labels))
+        return self.carrier.grid(spread(cells, self.matrices), self.signature)
+
+    def _fit_data_symbols(self, settings: ModemSettings) -> int:
+        room = self._max_points // self.carrier.symbol_samples - self.carrier.overhead_symbols
+        has_pairs = settings.carrier == "ofdm" and settings.pilot_subcarrier != "none"
+        least = settings.pilot_interval + 2 if has_pairs else _MIN_DATA_SYMBOLS
+        if room < least:
+            needed = (least + self.carrier.overhead_symbols) * self.carrier.symbol_samples
+            raise SchemeError(
+                f"the shortest frame takes {needed} points at {self.sample_rate_hz:.6g} samples/s and the generator "
+                f"holds {self._max_points}: the nearest modem.bandwidth_hz is "
+                f"{1.01 * settings.bandwidth_hz * needed / self._max_points:.3g}"
+            )
+        if settings.data_symbols == "auto":
+            return min(room, max(self.carrier.default_data_symbols, least))
+        if settings.data_symbols > room:
+            raise SchemeError(
+                f"modem.data_symbols {settings.data_symbols} does not fit the generator's {self._max_points} "
+                f"points: the nearest is {room}"
+            )
+        return settings.data_symbols
+
+    def _fit_frames(self, settings: ModemSettings) -> int:
+        wanted = settings.frames
+        if wanted == "auto":
+            wanted = min(max(math.ceil(PRBS_LENGTH / self.bits_per_frame), 2), _MAX_AUTO_FRAMES)
+        fitting = [
+            n for n in range(1, wanted + 1) if n * self._repeats(n) * self.frame_samples <= self._max_points
+        ]
+        if not fitting:
+            raise SchemeError(
+                f"no whole number of {self.frame_samples}-point frames is a multiple of {self.playback.granularity} "
+                f"that the generator's {self._max_points} points hold: lower modem.data_symbols"
+            )
+        if settings.frames not in ("auto", fitting[-1]):
+            raise SchemeError(
+                f"modem.frames {wanted} does not fit the generator's {self._max_points} points: "
+                f"the nearest is {fitting[-1]}"
+            )
+        return fitting[-1]
+
+    def _count_payload_frames(self, payload: bytes) -> int:
+        size = part_bytes(self.bits_per_frame)
+        frames, room = (
+            max(1, math.ceil(len(payload) / size)),
+            MAX_POINTS // self.channels // self.frame_samples,
+        )
+        if frames * self._repeats(frames) > room:
+            raise SchemeError(
+                f"a payload of {len(payload)} bytes takes more than {MAX_POINTS} points in this scheme, "
+                f"which carries {room * size} bytes at most"
+            )
+        return frames
+
+    def _repeats(self, frames: int) -> int:
+        """How often the frames must repeat to make a length that the generator accepts."""
+        points = frames * self.frame_samples
+        step = self.playback.granularity // math.gcd(points, self.playback.granularity)
+        return step * max(1, math.ceil(self.playback.min_points / (step * points)))

@@ -1,0 +1,1 @@
+"""Samples to frames: buffer → acquire → track → demodulate → detect and refine."""

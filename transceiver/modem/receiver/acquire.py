@@ -1,0 +1,196 @@
+"""Finding a first frame, each channel's skew and the clock, from nothing."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from ..carriers.resample import resample_windows
+from .buffer import SampleBuffer
+from .sounder import Sounder, observe
+
+MAX_CLOCK_OFFSET = 1.5e-3
+# A score is -ln of the chance that noise matches the training's phases as well.
+_FOUND = 29.0
+_EXPECTED = 17.0  # where a frame is due, there are few tries
+_PEAKS = 3
+_SCAN_CYCLES, _SCAN_STEPS = 2, 16  # either way, and per cycle, of the top line
+
+
+@dataclass(frozen=True)
+class Lock:
+    """A frame at `start + skew[channel]`. `stretch` is None unless the next frame's training was seen."""
+
+    start: float
+    skew: NDArray[np.float64]
+    stretch: float | None
+
+
+class Acquirer:
+    """Searches a frame's length at a time, so what it finds does not depend on how samples arrive.
+
+    A whitened matched filter proposes; the phases of the training's tones decide. Neither depends on
+    gain, polarity or the colour of the noise.
+    """
+
+    def __init__(self, sounder: Sounder, tolerance: float) -> None:
+        self._sounder, self._tolerance = sounder, tolerance
+        self._step = sounder.window / sounder.points
+        self._extent = sounder.centres[-1] + sounder.section
+        self._max_skew = sounder.frame / 4 if len(sounder.known) > 1 else 0.0
+        self.history = self._max_skew + self._extent + sounder.section + sounder.reach
+        self._horizon = (2 + MAX_CLOCK_OFFSET) * sounder.frame + 1.2 * self.history + 2 * self._extent
+        cycles = np.arange(-_SCAN_CYCLES * _SCAN_STEPS, _SCAN_CYCLES * _SCAN_STEPS + 1) / _SCAN_STEPS
+        self._delays = cycles * sounder.window / sounder.lines[-1]
+        self._scan = np.exp(2j * np.pi * np.outer(self._delays, sounder.lines) / sounder.window)
+        self._templates: dict[tuple[int, int], NDArray] = {}
+        self.cursor = -sounder.window / 2
+        self.saw_training = False
+        self.refused_ppm: float | None = None
+
+    @property
+    def wanted_end(self) -> float:
+        """How far the stream must reach before the next search."""
+        return self.cursor + self._horizon
+
+    def search(self, buffer: SampleBuffer, final: bool) -> Lock | None:
+        """The next frame after `cursor`, or None once the samples run out."""
+        frame = self._sounder.frame
+        while buffer.end >= (self.cursor + self._sounder.centres[-1] if final else self.wanted_end):
+            found = [
+                (start, channel)
+                for channel in range(len(self._sounder.known))
+                for start in self._find(buffer, channel, self.cursor, self.cursor + frame, _FOUND, _PEAKS)
+            ]
+            if not found:
+                self.cursor += frame
+                continue
+            self.saw_training = True
+            start, channel = min(found)
+            self.cursor = start + self._extent
+            if lock := self._lock(buffer, start, channel):
+                return lock
+        return None
+
+    def locate(self, buffer: SampleBuffer, channel: int, start: float) -> tuple[float, float]:
+        """The best frame start near `start`, and its score over the whole band or a stronger lower part."""
+        known = self._sounder.known[channel]
+        paths, _, lines = known.shape
+        products = self._observe(buffer, channel, start, 1.0) * known[channel % paths].conj()
+        despread = products.reshape(-1, paths, lines).sum(axis=1)
+        phases = (despread / (np.abs(despread) + 1e-300)).sum(axis=0)
+        sums = np.cumsum(self._scan * phases, axis=1)
+        best_score, best = -1.0, sums[:, 0].real
+        for count in (lines, max(lines // 2, 1), max(lines // 4, 1)):
+            cells = count * len(despread)
+            coherence = np.abs(sums[:, count - 1]) / cells
+            peak = coherence.max() ** 2
+            score = cells * (peak + peak**2 / 4 + 5 * peak**3 / 36)  # a lower bound on the Chernoff exponent
+            if score > best_score and best_score < _FOUND:
+                best_score, best = score, coherence
+        return start + self._peak_delay(best), best_score
+
+    def _lock(self, buffer: SampleBuffer, start: float, channel: int) -> Lock | None:
+        skew = np.array([self._skew(buffer, other, start) for other in range(len(self._sounder.known))])
+        skew[channel] = 0
+        if start + skew.min() < -self._tolerance:
+            return None
+        frame = self._sounder.frame
+        margin = MAX_CLOCK_OFFSET * frame + self._extent
+        following = []
+        if (
+            start + frame * (1 - MAX_CLOCK_OFFSET) + self._sounder.centres[-1] + self._sounder.window / 2
+            <= buffer.end
+        ):
+            following = self._find(
+                buffer, channel, start + frame - margin, start + frame + margin, _EXPECTED, 1
+            )
+        if not following:
+            return Lock(start, skew, None)
+        stretch = (following[0] - start) / frame
+        if abs(stretch - 1) > MAX_CLOCK_OFFSET:
+            self.refused_ppm = (1 / stretch - 1) * 1e6
+            return None
+        first, second = (self._observe(buffer, channel, at, stretch) for at in (start, following[0]))
+        match = (self._scan * (second * first.conj()).sum(axis=0)).sum(axis=1).real
+        return Lock(start, skew, stretch + self._peak_delay(match) / frame)
+
+    def _skew(self, buffer: SampleBuffer, channel: int, start: float) -> float:
+        """A channel that shows no training is taken to have none."""
+        if self._max_skew:
+            for reach, least in ((self._max_skew, _FOUND), (self._sounder.window / 4, _EXPECTED)):
+                if found := self._find(buffer, channel, start - reach, start + reach, least, 1):
+                    return found[0] - start
+        return 0.0
+
+    def _find(
+        self, buffer: SampleBuffer, channel: int, low: float, high: float, least: float, peaks: int
+    ) -> list[float]:
+        """Frame starts between `low` and `high` among the strongest `peaks`, each the best of its surroundings."""
+        starts, power = self._correlate(buffer, channel, low - self._extent, high + self._extent)
+        open_power = np.where((starts >= low - 2 * self._step) & (starts < high), power, 0)
+        around = math.ceil(self._extent / (starts[1] - starts[0]))
+        found = []
+        for _ in range(peaks):
+            index = int(open_power.argmax())
+            near = slice(max(index - around, 0), index + around)
+            if open_power[index] > 0 and power[index] >= power[near].max():
+                start, score = self.locate(buffer, channel, float(starts[index]))
+                if score > least:
+                    found.append(start)
+            open_power[near] = 0
+        return found
+
+    def _correlate(
+        self, buffer: SampleBuffer, channel: int, low: float, high: float
+    ) -> tuple[NDArray, NDArray]:
+        """Frame starts from `low` to `high`, and the matched filter's power at each."""
+        sounder = self._sounder
+        needed = math.ceil((high - low + self._extent + sounder.section) / self._step)
+        size = sounder.points * 2 * scipy.fft.next_fast_len(math.ceil(needed / sounder.points / 2))
+        first = low - sounder.section
+        resampled = np.empty((1, needed), np.float32)
+        samples = buffer.samples[channel, : buffer.held]
+        resample_windows(samples, buffer.origin, np.array([first]), self._step, sounder.table, resampled)
+        signal = resampled[0] - resampled.mean()
+        spectrum = scipy.fft.rfft(signal / max(np.abs(signal).max(), 1e-30), size)[: size // 2]
+        groups = spectrum.reshape(sounder.points, -1)
+        groups /= np.abs(groups).mean(axis=1, keepdims=True) + np.float32(1e-20)
+        matched = scipy.fft.ifft(spectrum * self._template(channel, size))
+        count = math.ceil((high - low) / (2 * self._step))
+        return low + 2 * self._step * np.arange(count), np.abs(matched[:count]) ** 2
+
+    def _template(self, channel: int, size: int) -> NDArray[np.complex64]:
+        """The conjugate spectrum of the training, guards included, for a frame one section into `size` points."""
+        if (channel, size) not in self._templates:
+            sounder = self._sounder
+            known = sounder.known[channel, channel % sounder.known.shape[1]]
+            wave = np.zeros(size)
+            for centre, tones in zip(sounder.centres + sounder.section, known, strict=True):
+                edges = np.ceil((centre + np.array([-0.5, 0.5]) * sounder.section) / self._step).astype(int)
+                spectrum = np.zeros(sounder.points // 2 + 1, complex)
+                spectrum[sounder.lines] = tones * np.exp(
+                    -2j * np.pi * sounder.lines * centre / sounder.window
+                )
+                wave[slice(*edges)] += np.fft.irfft(spectrum, sounder.points).take(
+                    np.arange(*edges), mode="wrap"
+                )
+            line = np.arange(size // 2) * sounder.points / size
+            in_band = (line > sounder.lines[0] - 0.5) & (line < sounder.lines[-1] + 0.5)
+            self._templates[channel, size] = (np.fft.rfft(wave)[: size // 2].conj() * in_band).astype(
+                np.complex64
+            )
+        return self._templates[channel, size]
+
+    def _observe(self, buffer: SampleBuffer, channel: int, start: float, stretch: float) -> NDArray:
+        return observe(self._sounder, buffer.samples[channel, : buffer.held], buffer.origin, start, stretch)
+
+    def _peak_delay(self, values: NDArray) -> float:
+        """Where a parabola through the highest of the scan's values peaks."""
+        index = min(max(int(values.argmax()), 1), len(values) - 2)
+        before, at, after = values[index - 1 : index + 2]
+        bend = 2 * at - before - after
+        shift = np.clip((after - before) / (2 * bend), -1, 1) if bend > 0 else 0
+        return float(self._delays[index] + shift * (self._delays[1] - self._delays[0]))

@@ -1,0 +1,122 @@
+"""Each channel's response and noise, averaged over the trainings of many frames."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from .sounder import Sounder
+
+_MEMORY = 32  # frames
+_ORDER_PENALTY = 2.5  # a polynomial must explain this many times the noise that it lets in
+_NEIGHBOURS = 4  # lines either side that share their noise estimate
+_TRUST = 8  # readings at which a line's own noise counts as much as its neighbours'
+
+
+class Estimate(NamedTuple):
+    """Arrays with a row for each channel. A channel's tones are `gain · expected` plus noise."""
+
+    count: NDArray[np.float64]  # trainings averaged; 0 starts afresh
+    weight: NDArray[np.float64]
+    gain: NDArray[np.float64]
+    raw: NDArray[np.complex128]  # [channel, path, line]
+    response: NDArray[np.complex128]  # the same, smoothed
+    expected: NDArray[np.complex128]  # [channel, window, line]
+    distortion: NDArray[np.complex128]  # the mean error of each tone
+    error_power: NDArray[np.float64]  # [channel, line]
+    noise: NDArray[np.float64]
+
+
+def empty_estimate(sounder: Sounder) -> Estimate:
+    channels, paths, windows, lines = sounder.known.shape
+    return Estimate(
+        *np.zeros((3, channels)),
+        *np.zeros((2, channels, paths, lines), complex),
+        *np.zeros((2, channels, windows, lines), complex),
+        *np.zeros((2, channels, lines)),
+    )
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def power(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def absorb(sounder: Sounder, estimate: Estimate, channel: int, tones: NDArray) -> None:
+    """Average in one training's aligned tones `[window, line]`, at the channel's current gain."""
+    known, raw, response = sounder.known[channel], estimate.raw[channel], estimate.response[channel]
+    paths, windows, lines = known.shape
+    gain = estimate.gain[channel]
+    count = min(estimate.count[channel] + 1, _MEMORY)
+    weight = gain**2 + (estimate.weight[channel] * (count - 1) / max(estimate.count[channel], 1))
+    estimate.count[channel], estimate.weight[channel] = count, weight
+
+    fitted = 0
+    for path in range(paths):
+        for line in range(lines):
+            cross, energy = 0j, 0.0
+            for window in range(windows):
+                cross += tones[window, line] * known[path, window, line].conjugate()
+                energy += power(known[path, window, line])
+            raw[path, line] += (cross * (1 / (energy * gain)) - raw[path, line]) * (gain**2 / weight)
+        fitted += _smooth(sounder.basis, raw[path], response[path])
+
+    unfitted = max(1 - fitted / (count * windows * lines), 0.25)
+    expected, distortion = estimate.expected[channel], estimate.distortion[channel]
+    error_power = estimate.error_power[channel]
+    fixed = np.zeros(lines)
+    signal = 0.0
+    for line in range(lines):
+        latest = 0.0
+        for window in range(windows):
+            tone = 0j
+            for path in range(paths):
+                tone += response[path, line] * known[path, window, line]
+            error = tones[window, line] - gain * tone
+            expected[window, line] = tone
+            distortion[window, line] += (error - distortion[window, line]) * (1 / count)
+            latest += power(error) / windows
+            fixed[line] += power(distortion[window, line]) / windows
+            signal += power(tone) / (windows * lines)
+        error_power[line] += (latest / unfitted - error_power[line]) / count
+
+    # What repeats with the training is one draw of the distortion, so a line shares all of that.
+    own = (count - 1) * windows / ((count - 1) * windows + _TRUST)
+    for line in range(lines):
+        low, high = max(line - _NEIGHBOURS, 0), min(line + _NEIGHBOURS + 1, lines)
+        shared_total, shared_fixed = 0.0, 0.0
+        for other in range(low, high):
+            shared_total += error_power[other] / (high - low)
+            shared_fixed += fixed[other] / (high - low)
+        noise = shared_total + own * ((error_power[line] - fixed[line]) - (shared_total - shared_fixed))
+        estimate.noise[channel, line] = max(noise, 1e-9 * signal, 1e-100)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _smooth(basis: NDArray, raw: NDArray, smooth: NDArray) -> int:
+    """Fit a polynomial over frequency, of the order that Mallows's Cp picks; returns its number of terms."""
+    orders, lines = basis.shape
+    terms = np.empty(orders, np.complex128)
+    left = 0.0
+    for line in range(lines):
+        left += power(raw[line])
+    for order in range(orders):
+        real, imaginary = 0.0, 0.0
+        for line in range(lines):
+            real += basis[order, line] * raw[line].real
+            imaginary += basis[order, line] * raw[line].imag
+        terms[order] = complex(real, imaginary)
+        left -= power(terms[order])
+    penalty = _ORDER_PENALTY * max(left, 0.0) / (lines - orders) if lines > orders else 0.0
+    kept, merit, best = 1, 0.0, 0.0
+    for order in range(1, orders):
+        merit += power(terms[order]) - penalty
+        if merit > best:
+            kept, best = order + 1, merit
+    smooth[:] = 0
+    for order in range(kept):
+        for line in range(lines):
+            smooth[line] += terms[order] * basis[order, line]
+    return kept

@@ -1,0 +1,101 @@
+"""Reading the training's tones off the samples, wherever a frame is thought to start."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from ..carriers.base import Demodulator
+from ..carriers.resample import resample_windows
+from ..carriers.simd import LANES, dot
+from ..modem import Modem
+
+_MAX_POLYNOMIALS = 160
+_FEWEST_LINES_TO_SMOOTH = 12
+
+
+class Sounder(NamedTuple):
+    """The training in a scope's samples. Lengths count those, at the nominal clock.
+
+    `known` `[channel, path, window, line]` is what reaches a channel over each of its paths: its own
+    training, or under SVD every channel's. `basis` `[order, line]` holds orthonormal polynomials.
+    """
+
+    frame: float
+    window: float
+    section: float
+    reach: float  # from a frame's start to the last sample that its training needs
+    lead: float
+    points: int
+    centres: NDArray[np.float64]
+    lines: NDArray[np.int64]
+    known: NDArray[np.complex128]
+    table: NDArray[np.float32]
+    dft: NDArray[np.float32]
+    basis: NDArray[np.float64]
+
+
+def build_sounder(modem: Modem, demodulator: Demodulator, sample_rate_hz: float) -> Sounder:
+    training, points = modem.training, demodulator.points
+    lines = training.lines.astype(np.int64)
+    known = training.cells[:, None]
+    if modem.settings.spatial == "svd":
+        known = np.repeat(training.cells[None], modem.channels, axis=0)
+    angles = 2 * np.pi / points * np.outer(lines, np.arange(points) - points // 2)
+    dft = np.zeros((len(lines), 2, LANES * math.ceil(points / LANES)), np.float32)
+    dft[:, 0, :points], dft[:, 1, :points] = np.cos(angles) / points, -np.sin(angles) / points
+    basis = np.eye(len(lines))
+    if len(lines) >= _FEWEST_LINES_TO_SMOOTH:
+        place = 2 * (lines - lines[0]) / np.ptp(lines) - 1
+        orders = min(2 * len(lines) // 3, _MAX_POLYNOMIALS)
+        basis = np.linalg.qr(np.polynomial.legendre.legvander(place, orders - 1))[0].T
+    window, centres = sample_rate_hz / training.spacing_hz, training.centres_s * sample_rate_hz
+    return Sounder(
+        frame=float(modem.frame_duration_s * sample_rate_hz),
+        window=float(window),
+        section=float(training.section_s * sample_rate_hz),
+        reach=float(1.01 * (centres[-1] + window / 2) + demodulator.table.shape[1] + 4),
+        lead=float(demodulator.lead),
+        points=int(points),
+        centres=centres,
+        lines=lines,
+        known=np.ascontiguousarray(known),
+        table=demodulator.table,
+        dft=dft.reshape(2 * len(lines), -1),
+        basis=np.ascontiguousarray(basis),
+    )
+
+
+@njit(cache=True, nogil=True)
+def observe(sounder: Sounder, samples: NDArray, origin: int, start: float, stretch: float) -> NDArray:
+    """The tones `[window, line]` in one channel's samples, for a frame at `start`."""
+    tones = np.empty((len(sounder.centres), len(sounder.lines)), np.complex128)
+    resampled = np.zeros((1, sounder.dft.shape[1]), np.float32)
+    first = np.empty(1)
+    length = sounder.window * stretch
+    step = length / sounder.points
+    for window in range(len(tones)):
+        centre = start + sounder.centres[window] * stretch
+        snapped = np.floor(centre - sounder.lead + 0.5)
+        first[0] = snapped - (sounder.points // 2) * step
+        resample_windows(samples, origin, first, step, sounder.table, resampled)
+        values, row = resampled[0], tones[window]
+        for line in range(len(row)):
+            row[line] = complex(
+                dot(values, 0, sounder.dft, 2 * line), dot(values, 0, sounder.dft, 2 * line + 1)
+            )
+        advance(row, sounder.lines, 2 * np.pi * (centre - snapped) / length)
+    return tones
+
+
+@njit(cache=True, nogil=True)
+def advance(tones: NDArray, lines: NDArray, angle: float) -> None:
+    """Multiply each tone by exp(j · line · angle), as reading it later would."""
+    step, turn, reached = complex(math.cos(angle), math.sin(angle)), 1 + 0j, 0
+    for index in range(len(lines)):
+        while reached < lines[index]:
+            turn *= step
+            reached += 1
+        tones[index] *= turn

@@ -1,0 +1,187 @@
+"""The `modem:` section of a profile."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from .coding.settings import CodeSettings
+from .errors import SchemeError
+
+Auto = Literal["auto"]
+CAP_OVERSAMPLING = 3  # the nominal generator rate over the bandwidth
+
+
+class ModemSettings(CodeSettings):
+    """Everything that the transmitter and the receiver agree on."""
+
+    carrier: Literal["ofdm", "cap"] = Field("ofdm", description="Real-valued OFDM, or multi-band CAP.")
+    bandwidth_hz: float = Field(
+        10e6, ge=1, le=1e12, description="Occupied bandwidth: subcarriers times their spacing, or all bands."
+    )
+    spatial: Literal["siso", "sdd", "sdm", "svd"] = Field(
+        "siso", description="One channel, diversity with MRC, multiplexing, or SVD precoding."
+    )
+    channels: int = Field(2, ge=1, le=8, description="Optical channels; `siso` uses the first alone.")
+
+    fft_size: int = Field(
+        256, ge=8, le=16384, description="OFDM. Stretched, with the guard, to a generator's fixed rate."
+    )
+    subcarriers: int = Field(96, ge=1, le=1024, description="OFDM: data subcarriers.")
+    first_subcarrier: int = Field(1, ge=1, le=4096, description="OFDM: the lowest data subcarrier; 0 is DC.")
+    prefix: int = Field(16, ge=0, le=16384, description="OFDM: cyclic prefix, in samples; may be 0.")
+    suffix: int = Field(0, ge=0, le=16384, description="OFDM: cyclic suffix, in samples.")
+    pilot_subcarrier: Annotated[int, Field(ge=1)] | Literal["none"] = Field(
+        "none", description="OFDM: where paper 001's two phase-conjugated pilot pairs go."
+    )
+    pilot_interval: int = Field(34, ge=2, le=1000, description="OFDM: symbols between the pilot pairs.")
+
+    bands: int = Field(8, ge=1, le=16, description="CAP: number of bands.")
+    rolloff: float = Field(0.15, ge=0.05, le=1, description="CAP: root-raised-cosine roll-off.")
+    span: int = Field(24, ge=8, le=128, multiple_of=2, description="CAP: filter length, in symbols.")
+
+    training_symbols: Annotated[int, Field(ge=1, le=128)] | Auto = Field(
+        "auto",
+        description="Training symbols (CAP: periods) a frame. `auto` is 2 (CAP: 1), or what sync needs.",
+    )
+    data_symbols: Annotated[int, Field(ge=4, le=8192)] | Auto = Field(
+        "auto",
+        description="Data symbols a frame. `auto` is 100 (CAP: about 1000), or what the generator holds.",
+    )
+    frames: Annotated[int, Field(ge=1, le=1024)] | Auto = Field(
+        "auto", description="Different frames in the loop. `auto` covers the PRBS if the generator holds it."
+    )
+    headroom_db: float = Field(
+        14,
+        ge=0,
+        le=40,
+        description="Full scale over rms. A higher peak scales the waveform down: none clips.",
+    )
+
+    pre_emphasis: float = Field(
+        0, ge=0, le=1, description="How much of the measured roll-off the transmitter undoes, in dB: 0 to 1."
+    )
+    emphasis_db: tuple[tuple[Annotated[float, Field(ge=-100, le=100)], ...], ...] | Auto = Field(
+        "auto", description="Gain of each `[channel][carrier]`; `auto` follows `pre_emphasis`."
+    )
+    svd_matrices: tuple[tuple[Annotated[float, Field(ge=-1, le=1)], ...], ...] | Auto = Field(
+        "auto", description="For each carrier, V row by row as real, imaginary, ...; `auto` measures it."
+    )
+
+    clock_estimator: Literal["auto", "pilots", "ls-pilots", "training", "fourth-power", "interpolation"] = (
+        Field(
+            "auto",
+            description="`auto` tracks frame timing; the others are paper 001's method and its baselines.",
+        )
+    )
+    clock_compensation: Literal["resample", "phase", "interpolation", "none"] = Field(
+        "resample", description="`phase` is paper 001's; `interpolation` its fourth-order baseline."
+    )
+
+    @property
+    def transmitters(self) -> int:
+        """Generator outputs in use, and as many scope inputs."""
+        return 1 if self.spatial == "siso" else self.channels
+
+    @property
+    def streams(self) -> int:
+        """Independent streams of cells."""
+        return self.channels if self.spatial in ("sdm", "svd") else 1
+
+    @property
+    def carriers(self) -> int:
+        """Subcarriers or bands."""
+        return self.subcarriers if self.carrier == "ofdm" else self.bands
+
+    @property
+    def symbol_rate_hz(self) -> float:
+        """The subcarrier spacing, or the symbol rate of a band."""
+        return self.bandwidth_hz / self.carriers / (1 if self.carrier == "ofdm" else 1 + self.rolloff)
+
+    @property
+    def nominal_rate_hz(self) -> float:
+        """The generator rate at which nothing needs stretching."""
+        if self.carrier == "ofdm":
+            return self.bandwidth_hz * self.fft_size / self.subcarriers
+        return self.symbol_rate_hz * math.ceil(CAP_OVERSAMPLING * self.bands * (1 + self.rolloff) - 1e-9)
+
+    @property
+    def lowest_rate_hz(self) -> float:
+        """The lowest generator rate that carries the signal."""
+        if self.carrier == "ofdm":
+            return 2 * (self.first_subcarrier + self.subcarriers) * self.symbol_rate_hz
+        return 2.1 * self.bandwidth_hz
+
+    @property
+    def needs_channel(self) -> bool:
+        """Whether a choice still waits for `adapt` and a measured channel."""
+        return (
+            self.needs_tuning
+            or (self.spatial == "svd" and self.svd_matrices == "auto")
+            or (self.pre_emphasis > 0 and self.emphasis_db == "auto")
+        )
+
+    @model_validator(mode="after")
+    def _check_combination(self) -> Self:
+        from .coding import check
+
+        self._check_spatial()
+        if self.carrier == "ofdm":
+            self._check_ofdm()
+        elif (self.clock_estimator, self.clock_compensation) != ("auto", "resample"):
+            raise SchemeError(
+                "modem.clock_estimator and modem.clock_compensation select paper 001's OFDM methods; "
+                "modem.carrier cap needs 'auto' and 'resample'"
+            )
+        check(self, self.streams, self.carriers)
+        return self
+
+    def _check_spatial(self) -> None:
+        if self.spatial != "siso" and self.channels < 2:
+            raise SchemeError(f"modem.spatial {self.spatial} needs modem.channels of 2 or more")
+        if self.spatial == "svd" and self.channels > 4:
+            raise SchemeError(f"modem.spatial svd takes up to 4 channels; modem.channels is {self.channels}")
+        if (
+            self.spatial == "svd"
+            and self.training_symbols != "auto"
+            and self.training_symbols % self.channels
+        ):
+            raise SchemeError(
+                "modem.spatial svd needs modem.training_symbols to be a multiple of modem.channels"
+            )
+        _check_table("emphasis_db", self.emphasis_db, self.transmitters, self.carriers)
+        if self.spatial == "svd":
+            _check_table("svd_matrices", self.svd_matrices, self.carriers, 2 * self.channels**2)
+
+    def _check_ofdm(self) -> None:
+        last = self.first_subcarrier + self.subcarriers - 1
+        if 2 * (last + 1) > self.fft_size:
+            raise SchemeError(
+                f"modem.fft_size {self.fft_size} cannot hold subcarriers up to {last} in a real signal: "
+                f"it takes {2 * (last + 1)} or more"
+            )
+        if self.prefix + self.suffix > self.fft_size:
+            raise SchemeError("modem.prefix and modem.suffix together are longer than modem.fft_size")
+        if self.pilot_subcarrier == "none":
+            if self.clock_estimator == "pilots":
+                raise SchemeError("modem.clock_estimator pilots needs modem.pilot_subcarrier")
+        elif not self.first_subcarrier <= self.pilot_subcarrier <= last:
+            raise SchemeError(
+                f"modem.pilot_subcarrier {self.pilot_subcarrier} is outside the data subcarriers, "
+                f"{self.first_subcarrier} to {last}"
+            )
+        elif self.data_symbols != "auto" and self.data_symbols < self.pilot_interval + 2:
+            raise SchemeError(
+                f"modem.pilot_interval {self.pilot_interval} needs modem.data_symbols of "
+                f"{self.pilot_interval + 2} or more"
+            )
+        plain_qam = self.mapper == "qam" and self.order in (4, 16) and self.pwc == "none"
+        if self.clock_estimator == "fourth-power" and not plain_qam:
+            raise SchemeError(
+                "modem.clock_estimator fourth-power needs plain 4- or 16-QAM, with modem.pwc none"
+            )
+
+
+def _check_table(key: str, table: tuple[tuple[float, ...], ...] | str, rows: int, columns: int) -> None:
+    if not isinstance(table, str) and (len(table) != rows or any(len(row) != columns for row in table)):
+        raise SchemeError(f"modem.{key} must be 'auto', or {rows} rows of {columns} numbers for this scheme")
