@@ -1,4 +1,4 @@
-description: "Paper 001: an FPGA looping 16-QAM OFDM from ROM, with a clock offset to estimate"
+# Paper 001: an FPGA looping 16-QAM OFDM from ROM, with a clock offset to estimate
 
 modem:
   carrier: ofdm

@@ -1,4 +1,4 @@
-description: "Paper 002: a gigahertz laser link, OFDM with interleaved subcarrier number modulation"
+# Paper 002: a gigahertz laser link, OFDM with interleaved subcarrier number modulation
 
 modem:
   carrier: ofdm

@@ -1,4 +1,4 @@
-description: "Paper 000: two underwater channels, OFDM with spatial multiplexing and 2D pairwise coding"
+# Paper 000: two underwater channels, OFDM with spatial multiplexing and 2D pairwise coding
 
 modem:
   carrier: ofdm

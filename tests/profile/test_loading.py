@@ -27,7 +27,7 @@ def test_builtins_carry_no_address():
 @pytest.mark.parametrize("name", BUILTINS)
 def test_a_resolved_profile_loads_to_the_same_thing(name, tmp_path):
     awkward = {"scope.resource": "a: #b", "link.delay_s": 1e-9 / 3, "scope.channels": [3, 1]}
-    profile = load_profile(load_profile(name, awkward), ["description='null'"])
+    profile = load_profile(load_profile(name, awkward), ["generator.resource='null'"])
     text = dump_profile(profile)
     assert load_profile(write(tmp_path, text)) == profile
     assert yaml.safe_load(text)["link"]["delay_s"] == 1e-9 / 3  # any YAML reader agrees

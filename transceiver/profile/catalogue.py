@@ -18,6 +18,11 @@ def builtin_profiles() -> dict[str, Path]:
     return {path.stem: path for path in sorted(builtin_folder().glob("*.yaml"))}
 
 
+def headline(builtin: Path) -> str:
+    """The comment that a built-in profile starts with."""
+    return builtin.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
+
+
 def find_profile(name: str | Path, beside: Path | None = None) -> Path:
     """The built-in of that name, else the file, looked for in the folder `beside` if its path is relative."""
     builtins = builtin_profiles()

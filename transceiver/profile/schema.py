@@ -113,7 +113,6 @@ class Profile(BaseModel):
 
     model_config = _STRICT
 
-    description: str | None = Field(None, max_length=1000, description="One line about the profile.")
     seed: int = Field(
         1, ge=0, lt=2**63, description="Seed of the sent bits, and of the modelled link's noise."
     )

@@ -1,0 +1,248 @@
+import errno
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import scipy.io
+from support.small_bench import SMALL_OPTIONS
+
+from transceiver.bench.session import Bench
+from transceiver.cli import main
+
+SMALL = ["fpga-sfo", *SMALL_OPTIONS]
+RESULT_FIELDS = {
+    "ber",
+    "bit_errors",
+    "bits",
+    "frames",
+    "evm_db",
+    "snr_db",
+    "sfo_ppm",
+    "gross_rate_bps",
+    "net_rate_bps",
+}
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def call(capsys):
+    """Runs a command with --json, checks its exit status, and returns the one object that it printed."""
+
+    def call(*arguments, status=0):
+        found = main([*arguments, "--json"])
+        out, err = capsys.readouterr()
+        assert found == status, err
+        fields = json.loads(out, parse_constant=pytest.fail)
+        assert err.count("Error: ") == ("error" in fields) == bool(status)
+        assert "unexpected" not in err
+        return fields
+
+    return call
+
+
+def start(*arguments, **options):
+    command = [sys.executable, "-m", "transceiver", *arguments]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options)
+
+
+def test_help_loads_nothing_heavy():
+    script = "import sys; from transceiver.cli import main; main(['--help']); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert "doctor" in loaded
+    assert not {"numpy", "pydantic", "rich", "yaml", "pyvisa"} & set(loaded.split())
+
+
+def test_a_printed_profile_can_be_saved_and_used(call, capsys, tmp_path):
+    assert len(call("profiles")["profiles"]) == 5
+    for options in ([], ["--resolved"]):
+        assert main(["profiles", "cap-mm", *options]) == 0
+        (tmp_path / "mine.yaml").write_text(capsys.readouterr().out, encoding="utf-8")
+        assert call("profiles", "mine.yaml") == call("profiles", "cap-mm")
+
+
+def test_run_stores_under_runs_and_decodes_again(call, tmp_path):
+    fields = call("run", *SMALL, "--mock", "--captures", "2")
+    assert fields.keys() >= RESULT_FIELDS
+    assert (fields["captures"], fields["mock"], fields["gross_rate_bps"]) == (2, True, 4 * 4.375e6)
+    assert (tmp_path / fields["run"]).parent == tmp_path / "runs"
+    assert call("decode", fields["run"]) == fields
+    assert (
+        "not empty"
+        in call("run", *SMALL, "--mock", "--out", fields["run"], "--log-scpi", "log", status=2)["error"]
+    )
+    assert not (tmp_path / "log").exists()
+
+
+def test_run_prints_its_figures_and_says_that_they_are_emulated(capsys):
+    assert main(["run", *SMALL, "--mock", "--out", "[red]x"]) == 0
+    out, err = capsys.readouterr()
+    for words in (
+        "BER",
+        "95 % interval",
+        "EVM",
+        "SNR",
+        "ppm",
+        "17.5 Mb/s gross",
+        "under the limit",
+        "emulated",
+        "[red]x",
+    ):
+        assert words in out
+    assert "3/3" in err
+
+
+def test_a_capture_without_a_frame_is_counted(call, monkeypatch):
+    capture, calls = Bench.capture, iter(range(3))
+
+    def dark_once(bench):
+        record = capture(bench)
+        if next(calls) == 1:
+            record.codes[:] = 0
+        return record
+
+    monkeypatch.setattr(Bench, "capture", dark_once)
+    fields = call("run", *SMALL, "--mock", status=1)
+    assert (fields["failed_captures"], fields["failures"], fields["outage"]) == (1, {"silence": 1}, 1 / 3)
+    assert (fields["ber"], fields["under_fec_limit"]) == (0, False)
+    assert call("decode", fields["run"], status=1) == fields
+
+
+def test_a_dark_link_gives_an_error_and_no_ber(call):
+    fields = call("run", *SMALL, "--mock", "--set", "link.snr_db=-40", status=1)
+    assert (fields["failed_captures"], fields["outage"]) == (3, 1)
+    assert "ber" not in fields
+
+
+def test_waveform_formats_hold_the_same_samples(call):
+    fields = call("waveform", *SMALL, "--out", "w.npy")
+    samples = np.load("w.npy")
+    assert samples.shape == (fields["channels"], fields["samples"]) == (1, 2 * 102 * 80)
+    assert fields["papr_db"] == pytest.approx(
+        10 * np.log10((samples**2).max() / (samples**2).mean()), abs=0.01
+    )
+    for name in ("w.csv", "w.mat", "w.mem"):
+        call("waveform", *SMALL, "--out", name)
+    assert np.allclose(np.loadtxt("w.csv", delimiter=",", skiprows=1)[:, 1], samples[0])
+    assert np.allclose(scipy.io.loadmat("w.mat")["samples"].ravel(), samples[0])
+    words = np.loadtxt("w.mem", comments="//", converters=lambda word: int(word, 16))
+    assert np.abs((words - 128) / 127 - samples[0]).max() < 0.01
+    assert "--force" in call("waveform", *SMALL, "--seed", "2", "--out", "w.npy", status=2)["error"]
+    assert np.array_equal(np.load("w.npy"), samples)
+    call("waveform", *SMALL, "--seed", "2", "--out", "w.npy", "--force")
+    assert not np.array_equal(np.load("w.npy"), samples)
+
+
+def test_decode_takes_the_channels_that_are_asked_for(call):
+    call("waveform", *SMALL, "--out", "w.npy")
+    sent = np.tile(np.load("w.npy"), 2)
+    np.save("two.npy", np.vstack([0 * sent, sent]))
+    decode = ("decode", *SMALL, "two.npy")
+    assert "--sample-rate" in call(*decode, status=2)["error"]
+    assert "scope.channels" in call(*decode, "--sample-rate", "10 MS/s", status=2)["error"]
+    assert call(*decode, "--sample-rate", "10 MS/s", "--set", "scope.channels=2")["ber"] == 0
+
+
+def test_capture_inspect_decode(call):
+    saved = call("capture", *SMALL, "--mock", "--out", "c.csv")
+    volts = np.loadtxt("c.csv", delimiter=",", skiprows=1)[:, 1]
+    seen = call("inspect", "c.csv")
+    assert seen["sample_rate_hz"] == pytest.approx(saved["sample_rate_hz"])
+    (channel,) = seen["channels"]
+    assert (channel["samples"], channel["min_v"], channel["max_v"]) == pytest.approx(
+        (len(volts), min(volts), max(volts))
+    )
+    assert call("decode", *SMALL, "c.csv")["ber"] == 0
+
+
+def test_doctor_warns_of_traps_and_names_what_is_dead(call):
+    checks = call("doctor", *SMALL, "--mock", "--set", "generator.model=AFG31102")["checks"]
+    assert [check["name"] for check in checks if check["status"] == "warning"] == ["generator"]
+    assert checks[-1]["name"] == "frames"
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        dead = f"scope.resource=TCPIP::127.0.0.1::{unused.getsockname()[1]}::SOCKET"
+        checks = call("doctor", "fpga-sfo", "--set", "generator.resource=rom.coe", "--set", dead, status=1)[
+            "checks"
+        ]
+    assert (checks[-1]["name"], checks[-1]["status"]) == ("scope", "failed")
+    assert "scope.resource" in checks[-1]["fix"]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot send SIGTERM to another process")
+def test_play_and_capture_share_a_served_bench_and_sigterm_switches_off(call):
+    np.save("tone.npy", 3 * np.sin(2 * np.pi * np.arange(1000) / 10))
+    with start("mock", *SMALL) as server:
+        try:
+            addresses = json.loads(server.stdout.readline())
+            bench = [*SMALL, *(f"--set={role}.resource={address}" for role, address in addresses.items())]
+            with start("play", *bench, "tone.npy", "--sample-rate=5M", "--json") as player:
+                try:
+                    assert any(b"playing" in line for line in player.stderr)
+                    rate_hz = call("capture", *bench, "--out", "on.npy")["sample_rate_hz"]
+                finally:
+                    player.send_signal(signal.SIGTERM)
+                assert json.loads(player.stdout.read())["samples"] == 1000
+            call("capture", *bench, "--out", "off.npy")
+        finally:
+            server.terminate()
+    assert (player.returncode, server.returncode) == (0, 0)
+    on, off = np.load("on.npy")[0], np.load("off.npy")[0]
+    assert np.abs(np.fft.rfft(on)).argmax() * rate_hz / len(on) == pytest.approx(5e5, rel=2e-3)
+    assert on.std() == pytest.approx(0.25 / np.sqrt(2), rel=0.03)
+    assert off.std() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("rnu", "No such command"),
+        ("run sdt-pwc", "generator.resource is not set"),
+        ("run sdt-pcw --mock", "did you mean sdt-pwc"),
+        ("run sdt-pwc --mock --captures 0", "captures"),
+        ("run sdt-pwc --mock --seed -1", "seed"),
+        ("decode sdt-pwc", "capture files"),
+        ("decode . --seed 2", "as it was made"),
+        ("decode .", "not a stored run"),
+        ("decode sdt-pwc x.npy --sample-rate nan", "not a number"),
+        ("inspect absent.isf", "absent.isf"),
+        ("waveform fpga-sfo --out w.txt", ".npy"),
+        ("waveform sdt-pwc --out w.coe", "one channel"),
+    ],
+)
+def test_bad_input_exits_2_and_leaves_no_file(call, arguments, message, tmp_path):
+    assert message in call(*arguments.split(), status=2)["error"]
+    assert [path.name for path in tmp_path.rglob("*")] in ([], ["runs"])
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "message"),
+    [
+        (OSError(errno.ENOSPC, "No space left on device"), 1, "No space"),
+        (MemoryError(), 1, "memory"),
+        (KeyboardInterrupt(), 130, "stopped"),
+    ],
+)
+def test_system_failures_are_one_message(call, monkeypatch, error, status, message):
+    def fail(*_):
+        raise error
+
+    monkeypatch.setattr(Bench, "capture", fail)
+    assert message in call("run", *SMALL, "--mock", status=status)["error"]
+
+
+def test_a_closed_pipe_and_an_ascii_console_give_no_traceback():
+    with start("profiles") as process:
+        process.stdout.close()
+        assert process.stderr.read() == b""
+    with start("profiles", "光", env=os.environ | {"PYTHONIOENCODING": "cp1252"}) as process:
+        assert process.stderr.read().startswith(b"Error: \\u5149 is neither")
+    assert process.returncode == 2

@@ -1,0 +1,5 @@
+import sys
+
+from transceiver.cli import main
+
+sys.exit(main())

@@ -1,0 +1,128 @@
+"""Decodes what was captured earlier: files, arrays, or a stored run."""
+
+import math
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from instruments.errors import InputError
+from instruments.files import read_capture
+from instruments.record import Record
+from transceiver.bench.acquisition import scope_inputs
+from transceiver.bench.fitting import build_modem, waveform_sha256
+from transceiver.bench.result import Outcome, Result, decode_record
+from transceiver.bench.running import Progress, no_progress
+from transceiver.bench.session import Notify, warn
+from transceiver.modem import Modem, Playback
+from transceiver.profile import Profile, load_profile
+from transceiver.profile.quantities import format_quantity
+from transceiver.store import StoredRun
+
+Capture = Record | np.ndarray | str | Path | Sequence[str | Path]
+
+
+def decode(profile: Profile | str | Path, capture: Capture, sample_rate_hz: float | None = None) -> Result:
+    """Decodes a Record, an array [channel, sample], a capture file, or one file for each channel.
+
+    Each segment of a segmented file counts as a capture.
+    """
+    profile = load_profile(profile)
+    if sample_rate_hz is not None and not (math.isfinite(sample_rate_hz) and sample_rate_hz > 0):
+        raise InputError(f"the sample rate must be a positive number, not {sample_rate_hz}")
+    modem = build_modem(profile)
+    source, records = _records(capture, sample_rate_hz)
+    outcomes = []
+    for record in records:
+        if record.sample_rate_hz is None:
+            raise InputError(
+                f"{source} does not state its sample rate: give --sample-rate (the profile's waveform "
+                f"itself is at {format_quantity(modem.sample_rate_hz, 'S/s', 10)})"
+            )
+        outcomes.append(decode_record(modem, _wanted_channels(record, profile, modem.channels, source)))
+    return Result(modem, outcomes)
+
+
+def decode_run(
+    folder: str | Path, point: int = 0, *, progress: Progress = no_progress, notify: Notify = warn
+) -> Result:
+    """Decodes a stored run, or one point of a campaign, again from its samples. The folder is not changed.
+
+    A capture whose samples were dropped counts with its stored result.
+    """
+    with StoredRun(folder) as run:
+        total, planned = run.count(point), run.manifest.captures
+        if not total:
+            raise InputError(f"{folder} holds no capture" + (f" at point {point}" if point else ""))
+        if total < planned:
+            notify(f"{folder} is unfinished: it holds {total} of {planned} captures")
+        outcomes, dropped, setup = [], 0, None
+        for done, row in enumerate(run.rows(point)):
+            progress("Decoding", done, total)
+            if row.setup != setup:
+                setup, modem = row.setup, stored_modem(run, row.setup)
+            outcomes.append(decode_record(modem, run.record(row)) if row.kept else Outcome.from_row(row))
+            dropped += not row.kept
+        progress("Captures", total, total)
+        if dropped:
+            notify(f"the samples of {dropped} capture(s) were not kept, so their stored results are used")
+        return Result(modem, outcomes, run.manifest.mock, run.path)
+
+
+def stored_modem(run: StoredRun, setup_number: int) -> Modem:
+    """The modem of a stored setup, proven to send the waveform that was sent then."""
+    setup = run.setup(setup_number)
+    try:
+        playback = Playback(**setup.playback)  # type: ignore[arg-type]
+        modem = Modem(setup.profile.modem, setup.profile.seed, playback)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{run.path} is damaged: setup {setup_number} gives no waveform: {error}") from None
+    if waveform_sha256(modem) != setup.waveform_sha256:
+        raise InputError(
+            f"{run.path}: setup {setup_number} no longer gives the waveform that was sent, so its bits are "
+            f"unknown. Its files were edited, or it needs the software that made it ({setup.software})"
+        )
+    return modem
+
+
+def _records(capture: Capture, sample_rate_hz: float | None) -> tuple[str, list[Record]]:
+    if isinstance(capture, np.ndarray):
+        codes = np.atleast_2d(capture)
+        if codes.ndim != 2 or codes.dtype.kind not in "iuf" or not np.isfinite(codes).all():
+            raise InputError("samples must be finite real numbers, shaped [channel, sample]")
+        count = len(codes)
+        return "the array", [Record(codes, sample_rate_hz, (1.0,) * count, (0.0,) * count, (None,) * count)]
+    if isinstance(capture, Record):
+        return "the record", [replace(capture, sample_rate_hz=sample_rate_hz or capture.sample_rate_hz)]
+    paths = [capture] if isinstance(capture, str | os.PathLike) else list(capture)
+    return ", ".join(map(str, paths)), read_capture(paths, sample_rate_hz)
+
+
+def _wanted_channels(record: Record, profile: Profile, count: int, source: str) -> Record:
+    """The channels that `scope.channels` names: by the numbers in their names, else by their position."""
+    held = len(record.codes)
+    if held < count or (held > count and profile.scope.channels == "auto"):
+        fix = "give one file for each" if held < count else "choose with --set scope.channels=[...]"
+        raise InputError(f"{source} holds {held} channel(s), and the profile has {count}: {fix}")
+    if profile.scope.channels == "auto":
+        return record
+    inputs = scope_inputs(profile.scope, count)
+    named = [re.fullmatch(r"(?i)(?:c|ch|chan|channel)?[ _]*(\d+)", name or "") for name in record.names]
+    numbers = [int(match[1]) for match in named if match]
+    if len(set(numbers)) < held:
+        numbers = list(range(1, held + 1))
+    if not set(inputs) <= set(numbers):
+        if held == count:  # saved without the scope's own numbering
+            return record
+        raise InputError(f"scope.channels asks for {list(inputs)}, and {source} holds {numbers}")
+    rows = [numbers.index(number) for number in inputs]
+    return replace(
+        record,
+        codes=record.codes[rows],
+        volts_per_code=tuple(record.volts_per_code[row] for row in rows),
+        offset_v=tuple(record.offset_v[row] for row in rows),
+        names=tuple(record.names[row] for row in rows),
+    )

@@ -1,0 +1,145 @@
+"""What captures gave: each one's outcome, and the figures of several together."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from instruments.errors import InputError, MeasurementError
+from instruments.record import Record
+from transceiver.modem import FEC_LIMIT, Measurement, Modem
+from transceiver.modem.errors import DecodeError
+from transceiver.store.results import Row
+
+_MEASURED = (
+    "ber",
+    "ber_interval",
+    "bit_errors",
+    "bits",
+    "frames",
+    "frames_lost",
+    "evm_db",
+    "snr_db",
+    "sfo_ppm",
+    "gmi",
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One capture's measurement; or, if it held no frame, the cause."""
+
+    measurement: Measurement | None
+    cause: str | None = None
+    message: str | None = None
+
+    @classmethod
+    def from_row(cls, row: Row) -> Self:
+        """The stored outcome of a capture that is `decoded` or `failed`."""
+        try:
+            return cls(
+                None if row.status == "failed" else Measurement.from_dict(row.measurement),
+                row.cause,
+                row.message,
+            )
+        except (KeyError, TypeError, ValueError):
+            raise InputError(f"the run is damaged: capture {row.capture} has no readable result") from None
+
+    def to_row(self, row: Row) -> Row:
+        """`row` with this outcome in it."""
+        if self.measurement is None:
+            return replace(row, status="failed", cause=self.cause, message=self.message, measurement=None)
+        return replace(
+            row, status="decoded", cause=None, message=None, measurement=self.measurement.to_dict()
+        )
+
+    @property
+    def is_outage(self) -> bool:
+        """No frame, or a BER above the FEC limit."""
+        return self.measurement is None or self.measurement.ber > FEC_LIMIT
+
+
+def decode_record(modem: Modem, record: Record, threads: int = 1) -> Outcome:
+    """Decodes a record that states its sample rate."""
+    from transceiver.modem import decode  # brings in numba
+
+    assert record.sample_rate_hz is not None
+    try:
+        return Outcome(decode(modem, record.codes, record.sample_rate_hz, record.rails, threads))
+    except DecodeError as error:
+        return Outcome(None, error.cause, error.message)
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """The outcomes of one scheme's captures.
+
+    A capture with no frame has no bits to count. It is in `failed_captures` and `outage`, and fails the FEC
+    verdict. `mock` is None for files, which do not say where they came from.
+    """
+
+    modem: Modem
+    outcomes: Sequence[Outcome]
+    mock: bool | None = None
+    folder: Path | None = None
+
+    @cached_property
+    def measurement(self) -> Measurement:
+        """All decoded captures together. Raises MeasurementError if there is none."""
+        decoded = [outcome.measurement for outcome in self.outcomes if outcome.measurement is not None]
+        if not decoded:
+            raise MeasurementError(self.failure)
+        return Measurement.combine(decoded)
+
+    @property
+    def ber(self) -> float:
+        return self.measurement.ber
+
+    @property
+    def failed_captures(self) -> int:
+        return sum(outcome.measurement is None for outcome in self.outcomes)
+
+    @property
+    def outage(self) -> float:
+        """The fraction of captures with no frame or a BER above the FEC limit."""
+        return sum(outcome.is_outage for outcome in self.outcomes) / len(self.outcomes)
+
+    @property
+    def under_fec_limit(self) -> bool:
+        """Whether the BER is under the limit with no capture or frame missing from it."""
+        return not self.failed_captures and not self.measurement.frames_lost and self.ber <= FEC_LIMIT
+
+    @property
+    def failure(self) -> str | None:
+        """One message about the captures that held no frame; None if all held one."""
+        failed = [outcome for outcome in self.outcomes if outcome.measurement is None]
+        if len(self.outcomes) == 1 or not failed:
+            return failed[0].message if failed else None
+        return (
+            f"{len(failed)} of {len(self.outcomes)} captures gave no result; the first: {failed[0].message}"
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields of `--json`. If no capture held a frame, there is no BER among them."""
+        fields: dict[str, Any] = {}
+        if self.failed_captures < len(self.outcomes):
+            fields = {name: getattr(self.measurement, name) for name in _MEASURED} | {
+                "gross_rate_bps": self.modem.gross_rate_bps,
+                "net_rate_bps": self.modem.net_rate_bps,
+                "bandwidth_hz": self.modem.bandwidth_hz,
+                "fec_limit": FEC_LIMIT,
+                "under_fec_limit": self.under_fec_limit,
+            }
+        return fields | {
+            "captures": len(self.outcomes),
+            "failed_captures": self.failed_captures,
+            "failures": dict(Counter(outcome.cause for outcome in self.outcomes if outcome.cause)),
+            "outage": self.outage,
+            "mock": self.mock,
+            "run": None if self.folder is None else str(self.folder),
+        }
+
+    def __repr__(self) -> str:
+        return f"Result({', '.join(f'{name}={value!r}' for name, value in self.to_dict().items())})"

@@ -1,0 +1,77 @@
+"""One measurement: prepare the bench, then capture, store and decode."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from instruments.errors import InputError, MeasurementError
+from transceiver.bench.result import Result, decode_record
+from transceiver.bench.session import Bench, Notify, warn
+from transceiver.bench.sites import Emulators
+from transceiver.profile import Profile
+from transceiver.store import Manifest, RunWriter, new_run_folder
+
+DEFAULT_CAPTURES = 3
+MAX_CAPTURES = 100_000
+
+Progress = Callable[[str, int, int], None]  # activity, captures done, captures in all
+
+
+def no_progress(activity: str, done: int, total: int) -> None:
+    """Shows nothing."""
+
+
+def run(
+    profile: Profile | str | Path,
+    *,
+    mock: bool | Emulators = False,
+    captures: int = DEFAULT_CAPTURES,
+    out: str | Path | None = None,
+    name: str | None = None,
+    log_scpi: str | Path | None = None,
+    progress: Progress = no_progress,
+    notify: Notify = warn,
+) -> Result:
+    """Measures the profile's link and stores the run in `out`, or in a new folder under ./runs.
+
+    Captures that hold no frame are counted in the result; an instrument's fault raises MeasurementError.
+    """
+    if not 1 <= captures <= MAX_CAPTURES:
+        raise InputError(f"captures: give from 1 to {MAX_CAPTURES}, not {captures}")
+    name = name or ("run" if isinstance(profile, Profile) else Path(profile).stem)
+    bench = Bench(profile, mock=mock, log_scpi=log_scpi, notify=notify)
+    manifest = Manifest(name=name, mock=bench.site.emulated, seed=bench.profile.seed, captures=captures)
+    outcomes = []
+    with _new_store(out, manifest, notify) as store, bench:
+        progress("Preparing the bench", 0, captures)
+        bench.prepare()
+        setup = store.add_setup(bench.setup())
+        for done in range(captures):
+            progress("Capturing", done, captures)
+            record = bench.capture()
+            row = store.add_capture(record, setup)
+            progress("Decoding", done, captures)
+            outcomes.append(decode_record(bench.modem, record))
+            store.add_result(outcomes[-1].to_row(row))
+        progress("Captures", captures, captures)
+    return Result(bench.modem, outcomes, manifest.mock, store.path)
+
+
+@contextmanager
+def _new_store(out: str | Path | None, manifest: Manifest, notify: Notify) -> Iterator[RunWriter]:
+    """A run that fails before its first capture leaves no folder behind."""
+    folder = new_run_folder(manifest.name) if out is None else Path(out)
+    was_there = out is not None and folder.exists()
+    store = RunWriter.create(folder, manifest)
+    try:
+        yield store
+    except BaseException:
+        with suppress(OSError, InputError, MeasurementError):  # the first fault is the one to report
+            if taken := store.count():
+                notify(f"the {taken} capture(s) taken so far are stored in {folder}")
+            store.discard_if_empty()
+            if not (taken or was_there):
+                folder.rmdir()
+        raise
+    finally:
+        store.close()

@@ -1,0 +1,200 @@
+"""A session on a bench, real or emulated: load, range, capture, and leave everything off."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+from numpy.typing import NDArray
+
+from instruments.errors import InputError, MeasurementError
+from instruments.record import Record
+from instruments.scpi import ScpiLog
+from transceiver.bench.acquisition import Acquisition, fit_acquisition
+from transceiver.bench.connections import Connections, wiring
+from transceiver.bench.fitting import build_modem, generator_limits, waveform_sha256
+from transceiver.bench.result import decode_record
+from transceiver.bench.signals import signals_held, stop_on_signals
+from transceiver.bench.sites import Emulators, Lab, Role
+from transceiver.modem import Modem, adapt, training_settings
+from transceiver.profile import Profile, load_profile
+from transceiver.profile.quantities import format_quantity
+from transceiver.store.manifest import Setup
+
+Notify = Callable[[str], None]
+
+warn: Notify = logging.getLogger("transceiver").warning
+
+
+class Bench:
+    """The profile's instruments. Outputs and pump go off when the `with` block ends, however it ends.
+
+        with Bench("sdt-pwc", mock=True) as bench:
+            bench.prepare()
+            record = bench.capture()
+
+    `mock` may be an `Emulators` with a link of its own. `notify` is given what the user should know or do.
+    """
+
+    profile: Profile  # after a training pass, it holds the tables that were chosen
+    modem: Modem  # until then, the plain modem of that pass
+
+    def __init__(
+        self,
+        profile: Profile | str | Path,
+        *,
+        mock: bool | Emulators = False,
+        log_scpi: str | Path | None = None,
+        notify: Notify = warn,
+    ) -> None:
+        self.site = mock if isinstance(mock, Emulators) else Emulators() if mock else Lab()
+        self.profile = load_profile(profile)
+        self.modem = first_modem(self.profile)
+        self._log_path, self._notify = log_scpi, notify
+        self._told: set[str] = set()
+        self._connections: Connections | None = None
+        self._pump_runs = False
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            stack.enter_context(stop_on_signals())
+            self._log = stack.enter_context(ScpiLog(self._log_path)) if self._log_path else None
+            stack.callback(self.site.close)
+            self.site.follow(self.profile, self.modem)
+            self._connections = Connections(self.profile, self.site, self._log)
+            self._cleanup = stack.pop_all()
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        with signals_held(), self._cleanup:
+            connections, self._connections = self.instruments, None
+            connections.close(error)
+
+    @property
+    def instruments(self) -> Connections:
+        """The drivers: `.generator`, `.scope` and `.relay`, each connected on first use."""
+        if self._connections is None:
+            raise InputError("use the bench in a `with` block, which switches its outputs off at the end")
+        return self._connections
+
+    @property
+    def roles(self) -> tuple[Role, ...]:
+        """The instruments that a measurement needs. The pump is first, since connecting switches it off."""
+        return ("generator", "scope") if self.profile.pump.model == "none" else ("pump", "generator", "scope")
+
+    def switch(self, profile: Profile) -> None:
+        """Takes on another profile, keeping the connections unless its instruments differ. Then `prepare`."""
+        modem = first_modem(profile)
+        if wiring(profile) != wiring(self.profile):
+            self.instruments.close()
+            self.site.close()
+            self._connections, self._pump_runs = Connections(profile, self.site, self._log), False
+        self.site.follow(profile, modem)
+        self.profile, self.modem = profile, modem
+
+    def prepare(self) -> None:
+        """Plays the profile's waveform and ranges the scope on it, after a training pass if it needs one."""
+        acquisition = fit_acquisition(self.profile.scope, self.modem)
+        self.instruments.connect(*self.roles)
+        if self.profile.modem.needs_channel:
+            self._train(acquisition)
+            acquisition = fit_acquisition(self.profile.scope, self.modem)
+        if not self.profile.pump.running:
+            self.set_pump(False)
+        self._send(acquisition)
+        self.set_pump(self.profile.pump.running)
+
+    def play(self, samples: NDArray, sample_rate_hz: float, amplitude_vpp: float | None = None) -> None:
+        """Loops `samples` [channel, sample], of peak at most 1, at the profile's amplitude or another."""
+        levels = self.profile.generator
+        if amplitude_vpp is not None:
+            levels = levels.model_copy(update={"amplitude_vpp": amplitude_vpp})
+        check_levels(self.profile.model_copy(update={"generator": levels}))
+        generator = self.instruments.generator
+        self._tell(*self.site.for_operator(generator.warnings(self.site.address(self.profile, "generator"))))
+        generator.load(
+            samples, sample_rate_hz, levels.amplitude_vpp, levels.offset_v, levels.load_resistance_ohm
+        )
+        generator.start()
+        self._tell(*self.site.for_operator(generator.manual_steps()))
+
+    def listen(self, acquisition: Acquisition) -> None:
+        """Sets the scope's inputs, rate and record length, and its ranges to what it now sees."""
+        asked_hz = self.profile.scope.sample_rate_hz
+        if asked_hz != "auto" and not math.isclose(acquisition.sample_rate_hz, asked_hz):
+            self._tell(
+                f"the {self.profile.scope.model} samples at "
+                f"{format_quantity(acquisition.sample_rate_hz, 'S/s')}, "
+                f"as it cannot take this record at {format_quantity(asked_hz, 'S/s')}"
+            )
+        scope = self.instruments.scope
+        scope.configure(acquisition.channels, acquisition.sample_rate_hz, acquisition.points)
+        scope.autorange()
+
+    def capture(self) -> Record:
+        """A fresh record from the scope."""
+        return self.instruments.scope.capture()
+
+    def set_pump(self, running: bool) -> None:
+        """Switches the pump, if the profile has one, and lets the water settle after a change."""
+        if self.profile.pump.model == "none":
+            return
+        relay = self.instruments.relay
+        (relay.on if running else relay.off)()
+        if running != self._pump_runs:
+            self._pump_runs = running
+            time.sleep(self.profile.pump.settle_s)
+
+    def setup(self) -> Setup:
+        """What to store beside the captures that follow `prepare`."""
+        return Setup(
+            profile=self.profile.model_copy(update={"modem": self.modem.settings}),
+            playback=asdict(self.modem.playback),
+            waveform_sha256=waveform_sha256(self.modem),
+            instruments=self.instruments.describe(),
+        )
+
+    def _send(self, acquisition: Acquisition) -> None:
+        self.play(self.modem.waveform.samples, self.modem.sample_rate_hz)
+        self.listen(acquisition)
+
+    def _train(self, acquisition: Acquisition) -> None:
+        """Measures the link in still water, and writes what follows from it into the profile."""
+        self.set_pump(False)
+        self._send(acquisition)
+        outcome = decode_record(self.modem, self.capture())
+        if outcome.measurement is None:
+            raise MeasurementError(f"the training pass failed: {outcome.message}")
+        settings = adapt(self.profile.modem, outcome.measurement.response, outcome.measurement.noise)
+        self.profile = self.profile.model_copy(update={"modem": settings})
+        self.modem = build_modem(self.profile)
+
+    def _tell(self, *messages: str) -> None:
+        for message in messages:
+            if message not in self._told:
+                self._told.add(message)
+                self._notify(message)
+
+
+def first_modem(profile: Profile) -> Modem:
+    """The modem that a session plays first, once the profile's levels are known to be safe."""
+    check_levels(profile)
+    return build_modem(profile, training_settings(profile.modem) if profile.modem.needs_channel else None)
+
+
+def check_levels(profile: Profile) -> None:
+    """Refuses an amplitude or offset beyond the profile's limits or the generator's."""
+    levels = profile.generator
+    try:
+        levels.check_safety()
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    if limits := generator_limits(profile):
+        limits.check_levels(levels.amplitude_vpp, levels.offset_v, levels.load_resistance_ohm)

@@ -1,0 +1,60 @@
+"""`transceiver capture`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from transceiver.cli import options
+from transceiver.cli.output import note, print_result
+from transceiver.cli.summary import EMULATED
+
+if TYPE_CHECKING:
+    from transceiver.profile import Profile
+
+
+@click.command()
+@click.option(
+    "--out", type=options.PATH, required=True, metavar="FILE", help="Its ending chooses the format."
+)
+@click.option(
+    "--play/--no-play", default=None, help="Play the profile's waveform meanwhile [default: with --mock]."
+)
+@options.force_option
+@options.mock_option
+@options.profile_argument
+@options.log_option
+@options.json_option
+def command(
+    profile: "Profile",
+    out: Path,
+    play: bool | None,
+    force: bool,
+    mock: bool,
+    log_scpi: Path | None,
+    as_json: bool,
+) -> None:
+    """Save one record from the scope, without decoding it.
+
+    As .sigmf-meta (raw codes), or .mat, .csv or .npy (volts). Without --play the generator is left alone, so
+    this records whatever is playing.
+    """
+    from instruments.files.writer import check_capture_path, write_capture
+    from transceiver.bench.acquisition import fit_acquisition
+    from transceiver.bench.session import Bench
+    from transceiver.profile.quantities import format_quantity
+
+    options.check_output(out, force)
+    check_capture_path(out, force)
+    with Bench(profile, mock=mock, log_scpi=log_scpi, notify=note) as bench:
+        if mock if play is None else play:
+            bench.prepare()
+        else:
+            bench.listen(fit_acquisition(profile.scope, bench.modem))
+        record = bench.capture()
+    write_capture(out, record, force)
+    channels, samples = record.codes.shape
+    fields = {"sample_rate_hz": record.sample_rate_hz, "channels": channels, "samples": samples}
+    rate = format_quantity(record.sample_rate_hz or 0, "S/s", 10)
+    rows = [("Samples", f"{channels} x {samples:,} at {rate}"), ("Saved as", str(out))]
+    print_result(as_json, fields | {"file": out, "mock": mock}, [*rows, EMULATED] if mock else rows)

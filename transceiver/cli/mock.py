@@ -1,0 +1,28 @@
+"""`transceiver mock`"""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from transceiver.cli import options
+from transceiver.cli.output import note, print_json
+from transceiver.cli.waiting import wait_until_stopped
+
+if TYPE_CHECKING:
+    from transceiver.profile import Profile
+
+
+@click.command()
+@options.profile_argument
+@options.json_option
+def command(profile: "Profile", as_json: bool) -> None:
+    """Serve the profile's emulators until stopped.
+
+    Once they listen on 127.0.0.1, their addresses are printed as one line of JSON, for any VISA client.
+    """
+    from transceiver.bench.session import Bench
+
+    with Bench(profile, mock=True) as bench:
+        print_json({role: bench.site.address(profile, role) for role in bench.roles})
+        note("the emulators are listening; Ctrl-C stops them")
+        wait_until_stopped()

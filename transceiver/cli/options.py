@@ -1,0 +1,71 @@
+"""Arguments and options that several commands share."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+Command = Callable[..., None]
+
+PATH = click.Path(path_type=Path)
+
+
+class Quantity(click.ParamType):
+    """A positive number in the unit that `key` ends with, written as in a profile."""
+
+    name = "quantity"
+
+    def __init__(self, key: str) -> None:
+        self._key = key
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        from transceiver.profile.quantities import parse_quantity
+
+        try:
+            number = parse_quantity(str(value), self._key)
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+        if number <= 0:
+            self.fail(f"{value} is not above zero", param, ctx)
+        return number
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+mock_option = click.option("--mock", is_flag=True, help="Use emulated instruments and the modelled link.")
+force_option = click.option("--force", is_flag=True, help="Overwrite the output file if it exists.")
+log_option = click.option(
+    "--log-scpi", type=PATH, metavar="FILE", help="Record the dialogue with the instruments in a new file."
+)
+set_option = click.option(
+    "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Change a profile key. May be repeated."
+)
+seed_option = click.option("--seed", type=int, metavar="N", help="Seed of the sent bits [default: 1].")
+
+
+def sample_rate_option(help_text: str) -> Callable[[Command], Command]:
+    """`--sample-rate`, passed as `sample_rate_hz`."""
+    return click.option(
+        "--sample-rate", "sample_rate_hz", type=Quantity("rate_hz"), metavar="HZ", help=help_text
+    )
+
+
+def profile_argument(command: Command) -> Command:
+    """PROFILE with `--set` and `--seed`, passed to the command as one loaded `profile`."""
+
+    @functools.wraps(command)
+    def with_profile(profile: str, assignments: tuple[str, ...], seed: int | None, **others: Any) -> None:
+        from transceiver.profile import load_profile
+
+        command(profile=load_profile(profile, assignments, seed=seed), **others)
+
+    return click.argument("profile")(set_option(seed_option(with_profile)))
+
+
+def check_output(path: Path, force: bool) -> None:
+    """Refuses an existing file before the work that would replace it."""
+    if path.is_file() and not force:
+        from instruments.errors import InputError
+
+        raise InputError(f"{path} already exists and was left as it is; choose another name, or add --force")

@@ -1,0 +1,53 @@
+"""`transceiver waveform`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from transceiver.cli import options
+from transceiver.cli.output import print_result
+
+if TYPE_CHECKING:
+    from transceiver.profile import Profile
+
+
+@click.command()
+@click.option(
+    "--out", type=options.PATH, required=True, metavar="FILE", help="Its ending chooses the format."
+)
+@options.force_option
+@options.profile_argument
+@options.json_option
+def command(profile: "Profile", out: Path, force: bool, as_json: bool) -> None:
+    """Save one period of what the generator plays.
+
+    As .npy ([channel, sample], peak at most 1), .csv, .mat (with the bits and symbols), or a ROM image: .coe,
+    .mem, .mif or .hex.
+    """
+    from transceiver.bench.fitting import build_modem
+    from transceiver.bench.waveform_files import write_waveform
+    from transceiver.profile.quantities import format_quantity
+
+    options.check_output(out, force)
+    modem = build_modem(profile)
+    write_waveform(out, modem, profile.generator, overwrite=force)
+    sent = modem.waveform
+    channels, samples = sent.samples.shape
+    fields = {
+        "sample_rate_hz": sent.sample_rate_hz,
+        "channels": channels,
+        "samples": samples,
+        "bits": sent.bits,
+        "papr_db": sent.papr_db,
+        "bandwidth_hz": modem.bandwidth_hz,
+        "file": out,
+    }
+    rows = [
+        ("Samples", f"{channels} x {samples:,} at {format_quantity(sent.sample_rate_hz, 'S/s', 10)}"),
+        ("Bandwidth", format_quantity(modem.bandwidth_hz, "Hz")),
+        ("Bits", f"{sent.bits:,}"),
+        ("PAPR", f"{sent.papr_db:.1f} dB"),
+        ("Saved as", str(out)),
+    ]
+    print_result(as_json, fields, rows)
