@@ -41,6 +41,7 @@ class Scope(Instrument, ABC):
         self.channels: tuple[int, ...] = ()
         self._wanted = Timebase(0, 0)
         self._applied: Timebase | None = None  # the request that the instrument is now set for
+        self._duration_s = 0.0
         self._vertical: dict[int, Vertical] = {}
         self._checksum: int | None = None  # of the last record read
         self._autoranged = self._outgrown = False
@@ -110,7 +111,7 @@ class Scope(Instrument, ABC):
             )
         if not (0 < sample_rate_hz < math.inf and 1 <= points < 2**63):
             raise InputError(
-                f"{model}: the sample rate ({sample_rate_hz}) and points ({points}) must be positive and finite"
+                f"{model}: the rate ({sample_rate_hz}) and points ({points}) must be finite and above 0"
             )
         wanted = Timebase(sample_rate_hz, math.ceil(points))
         offered = list(cls.timebases(inputs, wanted.points))
@@ -217,7 +218,7 @@ class Scope(Instrument, ABC):
             self.set_timebase(timebase)
             reported.append(self.read_timebase())
             if reported[-1].reaches(wanted, 1e-4):
-                self._applied = wanted
+                self._applied, self._duration_s = wanted, timebase.duration_s
                 return
         raise self.connection.error("timebase", f"asked for {wanted}, the instrument gives {reported[0]}")
 
@@ -262,7 +263,7 @@ class Scope(Instrument, ABC):
         return record
 
     def _read_record(self, wanted: Timebase) -> Record:
-        self.acquire(wanted.duration_s)
+        self.acquire(self._duration_s)
         scalings = [self.read_scaling(self.channels[0])]
         interval_s, points = scalings[0][:2]
         taken = Timebase(float(f"{1 / interval_s:.12g}") if interval_s > 0 else 0.0, points)

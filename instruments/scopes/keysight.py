@@ -119,7 +119,12 @@ class InfiniiVision7000(Keysight):
     def set_up(self) -> None:
         super().set_up()
         self.command(":TIM:MODE MAIN", ":ACQ:TYPE NORM", ":ACQ:MODE RTIM")
-        self.command(":WAV:FORM BYTE", ":WAV:UNS 1")
+        self.command(":WAV:FORM BYTE", ":WAV:UNS 1", ":TRIG:MODE EDGE", f":TRIG:SOUR CHAN{self.channels[0]}")
+
+    def set_vertical(self, channel: int, vertical: Vertical) -> None:
+        super().set_vertical(channel, vertical)
+        if channel == self.channels[0]:  # it has no command to force a trigger, so let the signal give one
+            self.command_coerced(f":TRIG:LEV {vertical.centre_v:.6g}")
 
     def set_timebase(self, timebase: Timebase) -> None:
         self.command(f":TIM:RANG {timebase.duration_s:.6g}")

@@ -38,5 +38,5 @@ def at_or_above(offered: Iterable[Timebase], wanted: Timebase) -> list[Timebase]
 
 
 def nearest_below(offered: Iterable[Timebase], wanted: Timebase) -> Timebase:
-    """The one that falls least short of `wanted`: in rate first, since a short record can still be decoded."""
+    """The one that falls least short of `wanted`: in rate first, as a short record may still decode."""
     return max(offered, key=lambda each: (*map(min, each, wanted), -each.sample_rate_hz * each.points))

@@ -42,7 +42,7 @@ class Level:
 
 def is_clipped(codes: NDArray, rails: tuple[int, int]) -> bool:
     codes = _spread(codes)
-    return np.count_nonzero((codes <= rails[0]) | (codes >= rails[1])) > CLIPPED_SHARE * len(codes)
+    return bool(np.mean((codes <= rails[0]) | (codes >= rails[1])) > CLIPPED_SHARE)
 
 
 def measure_level(codes: NDArray, volts_per_code: float, offset_v: float, rails: tuple[int, int]) -> Level:

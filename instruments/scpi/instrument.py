@@ -21,8 +21,8 @@ def model_key(model: str) -> str:
 class Instrument:
     """A driver. It connects on entering `with`, or on first use.
 
-    A subclass names its `model`, and in `siblings` a regular expression for the `model_key` of each other model
-    that speaks the same commands. Its public methods do their work inside `retry`.
+    A subclass names its `model`, and in `siblings` a regular expression for the `model_key` of each other
+    model that speaks the same commands. Its public methods do their work inside `retry`.
     """
 
     model: str

@@ -2,9 +2,11 @@
 
 from instruments.errors import InputError
 from instruments.mock.scopes.base import ScopeEmulator, Source
-from instruments.mock.scopes.keysight import MockDsoS804a, MockMso7104b
+from instruments.mock.scopes.dso_s804a import MockDsoS804a
+from instruments.mock.scopes.mdo32 import MockMdo32
+from instruments.mock.scopes.mso7104b import MockMso7104b
+from instruments.mock.scopes.mso73304dx import MockMso73304dx
 from instruments.mock.scopes.rigol import MockDs70504
-from instruments.mock.scopes.tektronix import MockMdo32, MockMso73304dx
 from instruments.registry import scope_class
 from instruments.scpi import model_key
 

@@ -68,8 +68,8 @@ class Acquisition:
 class ScopeEmulator(Emulator):
     """A scope whose inputs see `source`. It adds no noise of its own.
 
-    An acquisition lasts `capture_delay_s`, or as long as `source` takes if that is longer. With `ideal`, 16-bit
-    transfers carry all 16 bits. Set `signal_triggers` to False for an input that never crosses the trigger level.
+    An acquisition lasts `capture_delay_s`, or as long as `source` takes if that is longer. With `ideal`,
+    16-bit transfers carry all 16 bits. `signal_triggers = False` is an input that never meets the trigger.
     """
 
     fault_kinds = (*Emulator.fault_kinds, "no_trigger", "stale_capture")
@@ -99,6 +99,7 @@ class ScopeEmulator(Emulator):
         self.running = True
         self.pending: Acquisition | None = None
         self.memory: dict[int, Trace] | None = None  # None: whatever was on the screen, made when it is read
+        self.last_record: dict[int, Trace] = {}
         self.done_flag = self.armed_flag = False
         self.transfer_channel = 1
         self.numbers.clear()
@@ -175,8 +176,8 @@ class ScopeEmulator(Emulator):
         acquisition = Acquisition(
             time.monotonic() + self.capture_delay_s, self.signal_triggers or auto_trigger, stuck
         )
-        if stuck or (self.memory and self.fault("stale_capture")):
-            acquisition.traces = self.memory or {}
+        if stuck or (self.last_record and self.fault("stale_capture")):
+            acquisition.traces = self.last_record
             acquisition.digitised.set()
         else:
             self._start_digitising(acquisition)
@@ -229,7 +230,8 @@ class ScopeEmulator(Emulator):
         return trace.channel.scale_v / self.words_per_division * (256 if width == 1 else 1)
 
     def _store(self, acquisition: Acquisition) -> None:
-        self.memory, self.done_flag = acquisition.traces, True
+        self.memory = self.last_record = acquisition.traces
+        self.done_flag = True
         self.acquisitions += 1
         if acquisition.failure:
             cause = str(acquisition.failure).replace('"', "'").encode("ascii", "replace").decode()

@@ -1,4 +1,4 @@
-"""Emulated Tektronix MDO32 and MSO73304DX."""
+"""What the emulated Tektronix scopes share: events, acquisition and transfer."""
 
 import re
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from instruments.mock.scopes.base import ScopeEmulator, Trace, knob, nearest
+from instruments.mock.scopes.base import ScopeEmulator, Trace
 from instruments.mock.scpi import Call, ScpiError, block, command
 from instruments.mock.scpi.emulator import Reply
 
@@ -17,7 +17,10 @@ ENCODINGS = {  # DATa:ENCdg as the preamble's ENCdg, BN_Fmt and BYT_Or
     "SRPbinary": ("BINary", "RP", "LSB"),
     "ASCIi": ("ASCii", "RI", "MSB"),
 }
-PREAMBLE = "BYT_Nr BIT_Nr ENCdg BN_Fmt BYT_Or WFId NR_Pt PT_Fmt XUNit XINcr XZEro PT_Off YUNit YMUlt YOFf YZEro".split()
+PREAMBLE = (
+    *("BYT_Nr", "BIT_Nr", "ENCdg", "BN_Fmt", "BYT_Or", "WFId", "NR_Pt", "PT_Fmt"),
+    *("XUNit", "XINcr", "XZEro", "PT_Off", "YUNit", "YMUlt", "YOFf", "YZEro"),
+)
 MAX_ASCII_POINTS = 1_000_000
 
 
@@ -267,7 +270,7 @@ class MockTektronix(ScopeEmulator):
             self.width,
             8 * self.width,
             *(self.options[name].upper() for name in ("encoding", "format", "order")),
-            f'"Ch{self.transfer_channel}, DC coupling, {channel.scale_v:g}V/div, {len(trace.words)} points, Sample mode"',
+            f'"Ch{self.transfer_channel}, DC coupling, {channel.scale_v:g}V/div, {len(trace.words)} points"',
             window.stop - window.start,
             "Y",
             '"s"',
@@ -302,80 +305,4 @@ class MockTektronix(ScopeEmulator):
         if zero := self._unsigned_zero():
             codes = codes.view(f"u{self.width}") ^ zero
         order = "<" if self.options["order"] == "LSB" else ">"
-        return block(codes.astype(codes.dtype.newbyteorder(order), copy=False).view(np.uint8))
-
-
-class MockMdo32(MockTektronix):
-    identity = "TEKTRONIX,MDO32,C000001,CF:91.1CT FV:v1.10.0"
-    scale_limits_v = (1e-3, 10.0)
-    offset_limits_v = ((0.0, 1.0), (0.1, 10.0), (1.0, 100.0))
-    top_rate_hz = 2.5e9
-
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.add_number("CH<n>:TERmination", 1e6)
-        self.add("HORizontal[:MAIn]:SAMPLERate", lambda call: None)  # accepted and ignored
-        self.add("HORizontal[:MAIn]:SCAle?", lambda call: self.format_number(self.scale_s))
-        self.add("ACQuire:MAXSamplerate?", lambda call: self.format_number(self.top_rate_hz))
-
-    def reset(self) -> None:
-        super().reset()
-        self.length, self.scale_s = 10_000, 4e-6
-
-    def timebase(self) -> tuple[float, int]:
-        return min(round(self.length / (10 * self.scale_s), 6), self.top_rate_hz), self.length
-
-    @command("HORizontal:RECOrdlength")
-    def _set_length(self, call: Call) -> None:
-        self.length = round(nearest((1e3, 1e4, 1e5, 1e6, 5e6, 1e7), call.number()))
-
-    @command("HORizontal[:MAIn]:SCAle")
-    def _set_time_scale(self, call: Call) -> None:
-        self.scale_s = nearest(knob((1, 2, 4), 1e-9, 1000), call.number())
-
-
-class MockMso73304dx(MockTektronix):
-    identity = "TEKTRONIX,MSO73304DX,B000001,CF:91.1CT FV:10.14.1"
-    scale_limits_v = (6.25e-3, 0.6)
-    offset_limits_v = ((0.0, 3.4),)
-    rates_hz = (*knob((1, 2.5, 5), 1, 1e9), 3.125e9, 6.25e9, 12.5e9, 25e9, 50e9, 100e9)
-    longest = 62_500_000
-
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.add_number("CH<n>:TERmination", 50.0)
-        self.add_option("horizontal", "HORizontal:MODE", "AUTO", "CONStant", "MANual")
-        self.add_option("sampling", "ACQuire:SAMPlingmode", "IT", "RT", "ET")
-        self.add_option("fast", "FASTAcq:STATE", "OFF", "ON", "0", "1")
-        self.add_option("frames", "HORizontal:FASTframe:STATE", "OFF", "ON", "0", "1")
-        self.add("HORizontal:MODE:SAMPLERate?", self._sample_rate)
-        self.add("HORizontal:MODE:RECOrdlength?", self._record_length)
-
-    def reset(self) -> None:
-        super().reset()
-        self.rate_hz, self.length, self.scale_s = 50e9, 5_000, 1e-8
-
-    def timebase(self) -> tuple[float, int]:
-        rate_hz = min(self.rate_hz, 100e9 if len(self.active) <= 2 else 50e9)
-        if self.options["horizontal"] == "MANual":
-            return rate_hz, self.length
-        return rate_hz, min(max(round(10 * self.scale_s * rate_hz), 1_000), self.longest)
-
-    @command("HORizontal:MODE:SAMPLERate", "HORizontal[:MAIn]:SAMPLERate")
-    def _set_rate(self, call: Call) -> None:
-        self.rate_hz = nearest(self.rates_hz, call.number())
-
-    @command("HORizontal[:MODE]:RECOrdlength")
-    def _set_length(self, call: Call) -> None:
-        if self.options["horizontal"] == "MANual":  # read-only otherwise
-            self.length = min(max(call.integer(), 1_000), self.longest)
-
-    @command("HORizontal[:MODE|MAIn]:SCAle")
-    def _set_time_scale(self, call: Call) -> None:
-        if self.options["horizontal"] != "MANual":  # read-only otherwise
-            self.scale_s = nearest(knob((1, 2, 5), 1e-11, 1000), call.number())
-
-    @command("HORizontal[:MODE|MAIn]:SCAle?")
-    def _time_scale(self, call: Call) -> str:
-        rate_hz, points = self.timebase()
-        return self.format_number(points / rate_hz / 10)
+        return block(codes.astype(order + codes.dtype.str[1:], copy=False).view(np.uint8))

@@ -117,7 +117,7 @@ def mnemonic_regex(mnemonic: str, partial_forms: bool) -> str:
 
 @cache
 def header_regex(pattern: str, partial_forms: bool) -> re.Pattern[str]:
-    """Compiles a header such as "[SOURce<n>]:VOLTage[:LEVel]?". It matches headers that start with a colon."""
+    """Compiles a header such as "[SOURce<n>]:VOLTage[:LEVel]?". What it matches starts with a colon."""
     regex = ""
     for optional, names, suffix in re.findall(r"(\[?):?([*\w|!]+)(<n>)?:?\]?", pattern):
         forms = "|".join(mnemonic_regex(name, partial_forms) for name in names.split("|"))

@@ -1,0 +1,93 @@
+"""Emulated Agilent InfiniiVision MSO7104B."""
+
+from typing import Any
+
+from instruments.mock.scopes.base import Trace
+from instruments.mock.scopes.keysight import MockKeysight
+from instruments.mock.scpi import Call, ScpiError, block, command
+from instruments.mock.scpi.emulator import Reply
+
+
+class MockMso7104b(MockKeysight):
+    identity = "AGILENT TECHNOLOGIES,MSO7104B,MY00000001,06.16.0001"
+    sign = "+"
+    no_error = '+0,"No error"'
+    words_per_division = 8192
+    word_rails = (-32512, 32512)  # unsigned, 1 and 255 mark clipping and 0 a hole
+    scale_limits_v = (2e-3, 5.0)
+    offset_limits_v = ((0.0, 5.0), (0.01, 20.0), (0.201, 75.0))
+    reset_scale_v = 5.0
+    screen_points = 1000
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.add("SYSTem:ERRor?", self.next_error)
+        self.add("OPERegister:CONDition?", lambda call: f"{8 * (self.acquiring() or self.running):+d}")
+        self.add("ACQuire:POINts?", lambda call: f"{self.timebase()[1]:+d}")
+        self.add_option("sweep", "TRIGger:SWEep", "AUTO", "NORMal")
+        self.add_option("time_mode", "TIMebase:MODE", "MAIN", "WINDow", "XY", "ROLL")
+        self.add_option("type", "ACQuire:TYPE", "NORMal", "PEAK", "AVERage", "HRESolution")
+        self.add_option("mode", "ACQuire:MODE", "RTIMe", "ETIMe", "SEGMented")
+        self.add_option("format", "WAVeform:FORMat", "BYTE", "WORD", "ASCii")
+        self.add_option("unsigned", "WAVeform:UNSigned", "ON", "OFF", "0", "1")
+        self.add_option("points_mode", "WAVeform:POINts:MODE", "NORMal", "MAXimum", "RAW")
+        self.add_channel_choice("CHANnel<n>:COUPling", "DC", "AC")
+        self.add_channel_choice("CHANnel<n>:IMPedance", "ONEMeg", "FIFTy")
+        self.add_number("TRIGger[:EDGE]:LEVel")
+
+    def reset(self) -> None:
+        super().reset()
+        self.wanted_points = self.screen_points
+
+    def timebase(self) -> tuple[float, int]:
+        top_hz, memory = (2e9, 4e6) if self.pairs_shared else (4e9, 8e6)
+        if self.running:  # only a single shot fills all the memory
+            memory /= 2
+        rate_hz = min(top_hz, round(memory / self.range_s, 3))
+        return rate_hz, max(round(rate_hz * self.range_s), 1)
+
+    @command("WAVeform:POINts")
+    def _set_points(self, call: Call) -> None:
+        points = round(call.number(limits=(100, 8_000_000)))
+        if points < 100:
+            raise ScpiError(-222)
+        self.wanted_points = points
+
+    def _decimation(self, trace: Trace) -> int:
+        """Fewer points than the record holds means every n-th sample, not a window."""
+        plain = (self.options["time_mode"], self.options["type"]) == ("MAIN", "NORMal")
+        raw = self.options["points_mode"] != "NORMal" and plain and not self.running
+        return -(
+            -len(trace.words) // (self.wanted_points if raw else min(self.wanted_points, self.screen_points))
+        )
+
+    def preamble(self) -> list[str]:
+        trace = self.trace()
+        step = self._decimation(trace)
+        integers = (
+            {"BYTE": 0, "WORD": 1, "ASCii": 4}[self.options["format"]],
+            ("NORMal", "PEAK", "AVERage", "HRESolution").index(self.options["type"]),
+            len(trace.words[::step]),
+            1,
+        )
+        return [
+            *(f"{value:+d}" for value in integers),
+            self.format_number(step / trace.sample_rate_hz),
+            self.format_number(-len(trace.words) / trace.sample_rate_hz / 2),
+            "+0",
+            self.format_number(self.volts_per_code(trace, self.width)),
+            self.format_number(trace.channel.offset_v),
+            f"{self._zero_code():+d}",
+        ]
+
+    def _zero_code(self) -> int:
+        return 1 << 8 * self.width - 1 if self.is_on("unsigned") else 0
+
+    @command("WAVeform:DATA?")
+    def _data(self, call: Call) -> Reply:
+        trace = self.trace()
+        step = self._decimation(trace)
+        if self.options["format"] == "ASCii":
+            return block(self.as_text(trace, trace.words[::step]).encode(), 8)
+        codes = trace.codes(self.width)[::step].view(f"u{self.width}") ^ self._zero_code()
+        return block(self.ordered(codes), 8)
