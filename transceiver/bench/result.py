@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from instruments.errors import InputError, MeasurementError
 from instruments.record import Record
+from transceiver.bench.amplitude import signal_amplitude_v
 from transceiver.modem import FEC_LIMIT, Measurement, Modem
 from transceiver.modem.errors import DecodeError
 from transceiver.store.results import Row
@@ -34,6 +35,7 @@ class Outcome:
     measurement: Measurement | None
     cause: str | None = None
     message: str | None = None
+    amplitude_v: list[float] | None = None
 
     @classmethod
     def from_row(cls, row: Row) -> Self:
@@ -43,12 +45,14 @@ class Outcome:
                 None if row.status == "failed" else Measurement.from_dict(row.measurement),
                 row.cause,
                 row.message,
+                row.amplitude_v,
             )
         except (KeyError, TypeError, ValueError):
             raise InputError(f"the run is damaged: capture {row.capture} has no readable result") from None
 
     def to_row(self, row: Row) -> Row:
         """`row` with this outcome in it."""
+        row = replace(row, amplitude_v=self.amplitude_v)
         if self.measurement is None:
             return replace(row, status="failed", cause=self.cause, message=self.message, measurement=None)
         return replace(
@@ -57,8 +61,9 @@ class Outcome:
 
     @property
     def is_outage(self) -> bool:
-        """No frame, or a BER above the FEC limit."""
-        return self.measurement is None or self.measurement.ber > FEC_LIMIT
+        """No frame, a lost frame, or a BER above the FEC limit."""
+        measured = self.measurement
+        return measured is None or measured.frames_lost > 0 or measured.ber > FEC_LIMIT
 
 
 def decode_record(modem: Modem, record: Record, threads: int = 1) -> Outcome:
@@ -67,9 +72,10 @@ def decode_record(modem: Modem, record: Record, threads: int = 1) -> Outcome:
 
     assert record.sample_rate_hz is not None
     try:
-        return Outcome(decode(modem, record.codes, record.sample_rate_hz, record.rails, threads))
+        outcome = Outcome(decode(modem, record.codes, record.sample_rate_hz, record.rails, threads))
     except DecodeError as error:
-        return Outcome(None, error.cause, error.message)
+        outcome = Outcome(None, error.cause, error.message)
+    return replace(outcome, amplitude_v=signal_amplitude_v(record, modem.band_hz))
 
 
 @dataclass(frozen=True, repr=False)
@@ -103,7 +109,7 @@ class Result:
 
     @property
     def outage(self) -> float:
-        """The fraction of captures with no frame or a BER above the FEC limit."""
+        """The fraction of captures with no frame, a lost frame or a BER above the FEC limit."""
         return sum(outcome.is_outage for outcome in self.outcomes) / len(self.outcomes)
 
     @property

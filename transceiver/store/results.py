@@ -26,10 +26,11 @@ CREATE TABLE IF NOT EXISTS captures (
     cause TEXT,
     message TEXT,
     measurement TEXT,
+    amplitude_v TEXT,
     PRIMARY KEY (point, capture)
 )
 """
-_COLUMNS = "point, capture, setup, time, kept, status, cause, message, measurement"
+_COLUMNS = "point, capture, setup, time, kept, status, cause, message, measurement, amplitude_v"
 _PAGE_ROWS = 64
 
 
@@ -49,6 +50,7 @@ class Row:
     cause: str | None = None
     message: str | None = None
     measurement: dict[str, Any] | None = None
+    amplitude_v: list[float] | None = None  # each channel's received signal, with or without a frame
 
 
 class Results:
@@ -73,16 +75,18 @@ class Results:
     def insert(self, row: Row) -> None:
         """Adds a capture. One that is already there is never replaced."""
         self._execute(
-            f"INSERT INTO captures ({_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, NULL)", *astuple(row)[:-1]
+            f"INSERT INTO captures ({_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, NULL, NULL)",
+            *astuple(row)[:-2],
         )
 
     def update(self, row: Row) -> None:
         """Records a capture's result, and whether its samples are kept."""
         measurement = None if row.measurement is None else json.dumps(row.measurement, allow_nan=False)
+        amplitude = None if row.amplitude_v is None else json.dumps(row.amplitude_v, allow_nan=False)
         self._execute(
-            "UPDATE captures SET kept = ?, status = ?, cause = ?, message = ?, measurement = ? "
-            "WHERE point = ? AND capture = ?",
-            *(row.kept, row.status, row.cause, row.message, measurement, row.point, row.capture),
+            "UPDATE captures SET kept = ?, status = ?, cause = ?, message = ?, measurement = ?, "
+            "amplitude_v = ? WHERE point = ? AND capture = ?",
+            *(row.kept, row.status, row.cause, row.message, measurement, amplitude, row.point, row.capture),
         )
 
     def count(self, point: int | None = None) -> int:
@@ -102,12 +106,12 @@ class Results:
             last = page[-1][:2]
 
     def _row(self, values: tuple[Any, ...]) -> Row:
-        point, capture, setup, time, kept, status, cause, message, text = values
+        point, capture, setup, time, kept, status, cause, message, text, amplitude = values
         try:
             measurement = json.loads(text) if status == "decoded" else None
-            return Row(
-                int(point), int(capture), int(setup), time, bool(kept), status, cause, message, measurement
-            )
+            amplitude_v = None if amplitude is None else [float(volts) for volts in json.loads(amplitude)]
+            key = int(point), int(capture), int(setup)
+            return Row(*key, time, bool(kept), status, cause, message, measurement, amplitude_v)
         except (TypeError, ValueError):
             raise InputError(f"{self._path} is damaged: capture {capture} cannot be read") from None
 

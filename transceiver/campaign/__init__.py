@@ -1,0 +1,1 @@
+"""Unattended sweeps on a bench, and their statistics."""
