@@ -34,6 +34,7 @@ class Quantity(click.ParamType):
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 mock_option = click.option("--mock", is_flag=True, help="Use emulated instruments and the modelled link.")
+live_option = click.option("--live", is_flag=True, help="Show each result on a page, on this computer only.")
 force_option = click.option("--force", is_flag=True, help="Overwrite the output file if it exists.")
 log_option = click.option(
     "--log-scpi", type=PATH, metavar="FILE", help="Record the dialogue with the instruments in a new file."
