@@ -54,7 +54,7 @@ def read_csv(path: Path) -> Tracks:
     if header.segment_columns:
         rows = zip(names, volts, gains, strict=True)
         return group_segments((name, make_record(row, rate, [name], gain)) for name, row, gain in rows)
-    return [[make_record(_without_empty_ends(volts), rate, names, gains)]]
+    return [[make_record(_without_gaps(volts, header.is_infiniivision), rate, names, gains)]]
 
 
 def _check_length(header: Header, rows: int) -> None:
@@ -91,12 +91,14 @@ def _crop(volts: NDArray[np.float64], start: int, stop: int) -> NDArray[np.float
     return flat[: len(volts) * length].reshape(len(volts), length)
 
 
-def _without_empty_ends(volts: NDArray[np.float64]) -> NDArray[np.float64]:
-    """InfiniiVision scopes leave cells empty where the screen is wider than the record."""
-    whole = ~np.isnan(volts).any(axis=0)
-    if whole.all():
+def _without_gaps(volts: NDArray[np.float64], trim_ends: bool) -> NDArray[np.float64]:
+    """Refuse empty cells, but for those that an InfiniiVision leaves where its screen outruns the record."""
+    if not volts.size or not np.isnan(volts.min()):
         return volts
-    start, stop = int(whole.argmax()), len(whole) - int(whole[::-1].argmax())
+    whole = np.logical_and.reduce(~np.isnan(volts), axis=0, keepdims=True)[0]
+    start, stop = (
+        (int(whole.argmax()), len(whole) - int(whole[::-1].argmax())) if trim_ends else (0, len(whole))
+    )
     if not whole[start:stop].all():
         raise FormatError(f"sample {start + whole[start:stop].argmin() + 1:,} has an empty cell")
     return _crop(volts, start, stop)
@@ -116,8 +118,9 @@ def _measure_rate(header: Header, axes: list[tuple[Column, TimeAxis]], counted: 
                 raise FormatError(f"numbers its rows in steps of {step:.4g}: rows are missing")
             continue
         measured = rate_from_interval(step * column.scale, uncertainty)
-        if rate is None or (uncertainty < abs(measured / rate - 1) < _HEADER_ROUNDING and uncertainty < 1e-5):
-            rate = measured
-        elif abs(measured / rate - 1) >= _HEADER_ROUNDING:
+        mismatch = abs(measured / rate - 1) if rate else 0
+        if mismatch >= _HEADER_ROUNDING:
             raise FormatError(f"states {rate:.7g} samples a second, but a time column gives {measured:.7g}")
+        if rate is None or mismatch > max(10 * uncertainty, 1e-6):  # The header printed too few digits.
+            rate = measured
     return rate

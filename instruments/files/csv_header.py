@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import pairwise
 
 import numpy as np
 
@@ -31,7 +32,7 @@ _TIME = re.compile(r"(time|times|t|x|x[-_ ]?axis|seconds?|zeit|temps|tiempo)([\W
 _INDEX = re.compile(r"sequence|index|idx|n|nr|no\.?|#|sample[ _]?(number|index|no\.?)", re.IGNORECASE)
 _SIGNAL = re.compile(r"(ch|c\d|ref|math|volt|ampl|func)", re.IGNORECASE)
 _UNIT = re.compile(
-    r"[(\[]?(sequence|seconds?|[pnuµμm]?s|m?v|volts?|a|amp(ere)?s?|w(att)?|hz|hertz|dB\w*)?[)\]]?", re.I
+    r"[(\[]?(-|sequence|seconds?|[pnuµμm]?s|m?v|volts?|a|amp(ere)?s?|w(att)?|hz|hertz|dB\w*)?[)\]]?", re.I
 )
 _FREQUENCY = re.compile(r"^freq|(?<![a-z])[kmg]?(hz|hertz)[)\]]?$", re.IGNORECASE)
 _LOGIC = re.compile(r"(.*_)?D\d+(-D?\d+)?", re.IGNORECASE)
@@ -64,6 +65,8 @@ class Header:
             [cell for index, cell in enumerate(row) if index not in table.columns]
             for row in (table.head if table.side_header else [])
         ]
+        if any("Record Length" in note[1:] and note[0] != "Record Length" for note in notes):
+            notes = [note[::-1] for note in notes]  # The columns were mirrored.
         self._text = "\n".join("\t".join(row) for row in table.header + notes)
         self._check_kind()
         self.interval_s = self._interval_s()
@@ -71,6 +74,7 @@ class Header:
         gated = re.search(r"(?im)^gating\t(?!0[.,]0+% to 100[.,]0+%)\d", self._text)
         self.points = 0 if gated else int(self._quantity(_LENGTH) or 0)
         self.is_iq = "iq_centerfrequency" in self._text.lower()
+        self.is_infiniivision = "x-axis" in self._text.lower()
         self.segment_columns = "time since seg" in self._text.lower()
 
     def columns(self) -> list[Column]:
@@ -86,11 +90,20 @@ class Header:
             prefix = re.search(rf"(?i)[\s_(\[/]([pnuµμm])(?:{base})[)\]]?\s*$", f"{name} {unit}")
             scale = _PREFIXES[prefix[1].lower()] if prefix else 1.0
             columns.append(Column(cell, role, name or None, scale, guessed))
+        if any(column.role is Role.TIME and not column.guessed for column in columns):
+            for column in columns:  # A heading says where time is, so a rising column elsewhere is a signal.
+                if column.guessed and column.role is Role.TIME and column.name:
+                    column.role = Role.SIGNAL
         signals = [column for column in columns if column.role is Role.SIGNAL]
         for labels in self._labels():
             if len(labels) == len(signals) and (self.segment_columns or not any(names)):
                 for column, label in zip(signals, labels, strict=True):
                     column.name = label
+        numbered = [re.fullmatch(r"(?i)(?:ch(?:annel)?)?[ _]?(\d\d?)\D*", c.name or "") for c in signals]
+        # Where the columns are not in the usual time-first layout, the channels' numbers give their order.
+        if all(numbered) and columns[0].role is Role.SIGNAL:
+            numbers = {c.cell: int(match[1]) for c, match in zip(signals, numbered, strict=True) if match}
+            columns.sort(key=lambda column: numbers.get(column.cell, -1))
         return columns
 
     def _values(self, key: str) -> list[str]:
@@ -111,7 +124,7 @@ class Header:
 
     def _interval_s(self) -> float | None:
         rows = self._table.header
-        for keys, values in zip(rows, rows[1:], strict=False):  # Rigol puts the value under its key.
+        for keys, values in pairwise(rows):  # Rigol puts the value under its key.
             for key, value in zip(keys, values, strict=False):
                 if key.lower() == "increment" and re.fullmatch(_QUANTITY, value, re.IGNORECASE):
                     return float(value.replace(",", "."))
@@ -131,9 +144,9 @@ class Header:
         table = self._table
         names = units = [""] * len(table.columns)
         rows = [] if table.side_header else list(table.header)
-        if rows and all(_UNIT.fullmatch(cell) for cell in table.headings(rows[-1])):
+        if len(rows) > 1:
             candidate = table.headings(rows[-1])
-            if all(candidate[1:]) and (len(rows) > 1 or len(candidate[0]) > 1):
+            if all(cell and _UNIT.fullmatch(cell) for cell in candidate[1:] or candidate):
                 units = table.headings(rows.pop())
         if rows:
             candidate = table.headings(rows[-1])
@@ -152,11 +165,14 @@ class Header:
             raise FormatError(NOT_ANALOG)
         if unit.lower() == "sequence" or _INDEX.fullmatch(name):
             return Role.INDEX
-        if re.fullmatch(r"(?i)[(\[]?([pnuµμm]?s|seconds?)[)\]]?", unit):
+        if any(
+            re.fullmatch(r"(?i)[(\[]?([pnuµμm]s|s|seconds?)[)\]]?", text)
+            for text in (unit, name[1:] and name)
+        ):
             return Role.TIME
         if _TIME.fullmatch(name) and name.lower() != "x":  # A bare x is as often a signal.
             return Role.TIME
-        logic = _LOGIC.fullmatch(name) and re.search(r"(?i)digital|x-axis", self._text)
+        logic = _LOGIC.fullmatch(name) and (self.is_infiniivision or "digital" in self._text.lower())
         if logic or "peak detect" in name.lower():
             return Role.IGNORED
         return Role.SIGNAL if _SIGNAL.match(name) else None
@@ -166,19 +182,29 @@ class Header:
         table = self._table
         values = self._first_values(cell)
         steps = np.diff(values)
-        if cell == table.columns[-1] or not len(steps) or np.mean(steps >= 0) < 0.8:
+        if len(table.columns) == 1 or not len(steps) or 5 * np.sum(steps < 0) > np.sum(steps > 0):
             return Role.SIGNAL
+        counts = np.median(steps) == 1 and np.all(values % 1 == 0) and self.interval_s != 1
+        axis = Role.INDEX if counts else Role.TIME
         if not earlier:
-            counts = np.median(steps) == 1 and np.all(values % 1 == 0) and self.interval_s != 1
-            return Role.INDEX if counts else Role.TIME
+            return axis
+        if cell == table.columns[-1]:  # An unusual place, which takes more evidence.
+            taken = any(
+                c.role is not Role.SIGNAL and (not c.guessed or self._is_even(c.cell)) for c in earlier
+            )
+            return axis if self._is_even(cell) and not taken else Role.SIGNAL
         # Some scopes give each channel or segment a time column of its own.
         if len(earlier) % 2 == 0 and earlier[-2].role is Role.TIME:
             first = self._first_values(earlier[0].cell)
             if np.ptp(values) > 0 and np.isclose(np.ptp(values), np.ptp(first), rtol=0.01, atol=0):
                 return Role.TIME
-            if table.side_header or (len(steps) > 20 and np.ptp(steps) < 0.01 * steps.min()):
+            if table.side_header or self._is_even(cell):
                 return Role.TIME
         return Role.SIGNAL
+
+    def _is_even(self, cell: int) -> bool:
+        steps = np.diff(self._first_values(cell))
+        return len(steps) > 20 and bool(np.ptp(steps) < 0.1 * steps.min())
 
     def _first_values(self, cell: int) -> np.ndarray:
         cells = (row[cell] for row in self._table.head if cell < len(row))

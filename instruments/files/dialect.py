@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 _NUMBER = r"[-+]?(?:\d+(?:MARK\d+|\.)?|MARK\d+)(?:e[-+]?\d+)?|[-+]?(?:inf|infinity|nan)"
 _NUMBERS = {
-    comma: re.compile(_NUMBER.replace("MARK", "," if comma else r"\."), re.IGNORECASE | re.ASCII)
-    for comma in (False, True)
+    False: re.compile(_NUMBER.replace("MARK", r"\."), re.IGNORECASE | re.ASCII),
+    # Beside decimal commas a point is a decimal one too, unless it may mark thousands, as in 1.234.
+    True: re.compile(r"(?![-+]?[1-9]\d?\d?\.\d{3}$)(?:" + _NUMBER.replace("MARK", "[.,]") + ")", re.I | re.A),
 }
 _SNIFFED_CHARACTERS = 2000  # of each line
 
@@ -49,20 +50,24 @@ _DIALECTS = (
 
 
 def sniff(lines: Sequence[str]) -> Dialect:
-    """The dialect in which most of these lines are rows of numbers."""
+    """The dialect in which these lines split into the most numbers and the least text."""
     lines = [
         line if len(line) < _SNIFFED_CHARACTERS else re.sub(r"[^,;\s]*$", "", line[:_SNIFFED_CHARACTERS])
         for line in lines
     ]
     if _is_one_comma_column(lines):
         return Dialect(";", True)
-    return max(_DIALECTS, key=lambda dialect: sum(dialect.is_numeric(dialect.split(line)) for line in lines))
+    return max(_DIALECTS, key=lambda dialect: sum(_score(dialect, line) for line in lines))
+
+
+def _score(dialect: Dialect, line: str) -> int:
+    return max(0, sum(2 if dialect.is_number(cell) else -1 for cell in dialect.split(line) if cell))
 
 
 def _is_one_comma_column(lines: Sequence[str]) -> bool:
     """Tell `0,05` (one number) from `10,5` (two): no integer is written 05, -0 or 5e-3."""
-    rows = [line.strip() for line in lines if re.fullmatch(r"[-+\d.,eE\s]*\d[,\s]*", line)]
-    if not all(_NUMBERS[True].fullmatch(row) for row in rows):
+    rows = [line.strip() for line in lines if re.match(r"\s*[-+]?\d", line)]
+    if any("." in row or not _NUMBERS[True].fullmatch(row) for row in rows):
         return False
     wholes = {row.partition(",")[0] for row in rows}
     if len(wholes) == len(rows) > 20:  # A counter: no signal's whole part is new in every row.

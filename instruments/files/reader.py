@@ -118,7 +118,7 @@ def _read_format(path: Path, name: str | None) -> Tracks:
         if is_isf(head):
             return read_isf(source)
     text = head.decode(detect_encoding(head), "replace")
-    if re.search(r"[\x00-\x08]", text):
+    if len(re.findall(r"[\x00-\x08]", text)) > len(text) / 100:
         raise FormatError("is truncated or damaged" if head.startswith(b"MATLAB") else _UNKNOWN)
     if text.lstrip().startswith("{"):
         return [sigmf.read_pair(path, path.with_suffix(sigmf.DATA))]

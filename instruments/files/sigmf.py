@@ -55,6 +55,7 @@ def write_sigmf(
         "core:extensions": [_EXTENSION],
         "owc:volts_per_code": [float(gain) for gain in record.volts_per_code],
         "owc:offset_v": [float(offset) for offset in record.offset_v],
+        "owc:samples": record.codes.shape[1],
         "owc:names": record.names,
         "owc:rails": record.rails and [int(code) for code in record.rails],
         "owc:metadata": dict(metadata or {}),
@@ -177,7 +178,10 @@ def _spans(meta: dict[str, Any], size: int, sample_bytes: int) -> list[tuple[int
         int(note.get("core:sample_start", 0)) + int(note.get("core:sample_count", 0))
         for note in meta.get("annotations", [])
     ]
-    check_claim((max([*ends, starts[-1] + 1]) - origin) * sample_bytes, held)
+    check_claim(
+        (max([*ends, starts[-1] + 1, int(meta["global"].get("owc:samples", 0))]) - origin) * sample_bytes,
+        held,
+    )
     edges = [(start - origin) * sample_bytes for start in starts] + [held]
     if min(*headers, edges[0]) < 0 or edges != sorted(edges):
         raise FormatError("is damaged: its captures are out of order")

@@ -13,11 +13,13 @@ from instruments.files.dialect import sniff
 from instruments.files.source import FormatError, reading
 from instruments.files.text import open_text
 
-_BLOCK_CHARACTERS = 1 << 20
+_BLOCK_CHARACTERS = 1 << 18
 _MAX_LINE_CHARACTERS = 1 << 26
 _HEAD_LINES = 400
-_COMMENT = ("#", "%", "//", "!")
-_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""})
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|!|```)")  # but not a spreadsheet's #NUM!
+_NOTE = re.compile(r"(?![pnuµm]?(V|s)$)[^\W\d_]")  # text that is no number gone wrong, nor its unit
+_SPOILT = re.compile(r"n/?a|null|none|#N/A|#[A-Z/0]+[!?]|\D{0,8}\d+[.,]\d{3,}(e[-+]?\d+)?", re.IGNORECASE)
+_TYPOGRAPHY = str.maketrans("−\xa0\u202f０１２３４５６７８９．－", "-  0123456789.-", "\ufeff\x1a")
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,8 @@ class TextTable:
     """A table's shape, judged from its first lines.
 
     `header` is the rows above the numbers, `head` the first rows of numbers, both as lists of cells.
-    `columns` lists the cells that hold the numbers; `side_header` tells that notes stand to their left.
+    `columns` lists the cells that hold the numbers; `side_header` tells that settings stand beside them.
+    Columns of remarks are passed over.
     """
 
     def __init__(self, path: Path) -> None:
@@ -56,26 +59,30 @@ class TextTable:
         lines = self._first_lines()
         self.dialect = sniff(lines)
         rows = [self.dialect.split(line) for line in lines]
-        numeric = [index for index, row in enumerate(rows) if self.dialect.is_numeric(row)]
+        self._remarks = self._find_remarks(rows)
+        numeric = [row for row in map(self._without_remarks, rows) if self.dialect.is_numeric(row)]
         if not numeric:
             raise FormatError("is text without rows of numbers, and no other known format")
-        last_half = numeric[len(numeric) // 2 :]
         self.columns = sorted(
-            {column for index in last_half for column, cell in enumerate(rows[index]) if cell}
+            {at for row in numeric[len(numeric) // 2 :] for at, cell in enumerate(row) if cell}
         )
-        self.side_header = self.columns[0] >= 2
-        self._cells = len(rows[numeric[-1]])
+        self.side_header = any(map(self._has_side_setting, rows))
+        self._cells = len(numeric[-1])
         self._start = self._find_start(rows)
-        self.header = [row for row in rows[: self._start] if any(row)]
+        self.header = [row for row in rows[: self._start] if any(row) and not row[0].startswith("```")]
         self.head = [row for row in rows[self._start :] if self._is_data(row)]
+        if len(self.columns) == 1 and self._start > 1 and not any(rows[self._start - 1]):
+            self.header.append([""])  # What stands apart from a lone column is a title, not its name.
         self._check_last_line()
 
     def headings(self, row: Sequence[str]) -> list[str]:
         """The cells of a header row that stand above the columns of numbers."""
         row = list(row)
-        if row[0].startswith(_COMMENT) and (row[0] != "#" or self.dialect.delimiter is None):
+        if _COMMENT.match(row[0]) and (row[0] != "#" or self.dialect.delimiter is None):
             row[0] = row[0].lstrip("#%/! ")
             row = row[1:] if not row[0] and self.dialect.delimiter is None else row
+            if len(row) == 1 and len(row[0].split()) == len(self.columns):
+                return row[0].split()
         return [row[column] if column < len(row) else "" for column in self.columns]
 
     def most_rows(self) -> int:
@@ -110,18 +117,42 @@ class TextTable:
                 characters += len(line)
         return lines
 
+    def _find_remarks(self, rows: list[list[str]]) -> set[int]:
+        """The cells that hold words in all the last rows, beside their numbers."""
+        last = [row for row in rows if any(map(self.dialect.is_number, row))][-20:]
+        if not last or self.dialect.delimiter is None:
+            return set()
+        numbers = [at for at, cell in enumerate(last[-1]) if self.dialect.is_number(cell)]
+        return {
+            at
+            for at in range(0 if len(numbers) > 1 else numbers[0], min(map(len, last)))  # Not "key,value".
+            if all(_NOTE.match(row[at]) and not self.dialect.is_number(row[at]) for row in last)
+        }
+
+    def _has_side_setting(self, row: list[str]) -> bool:
+        first, last = self.columns[0], self.columns[-1]
+        if len(row) <= last or not self.dialect.is_numeric([row[at] for at in self.columns]):
+            return False
+        return (first >= 2 and any(self._without_remarks(row)[:first])) or "Record Length" in row[last + 1 :]
+
+    def _without_remarks(self, row: Sequence[str]) -> list[str]:
+        return ["" if at in self._remarks else cell for at, cell in enumerate(row)]
+
     def _is_data(self, row: Sequence[str]) -> bool:
         if self.side_header:
-            row = [row[column] for column in self.columns if column < len(row)]
-        return self.dialect.is_numeric(row)
+            return self.dialect.is_numeric([row[at] for at in self.columns if at < len(row)])
+        return self.dialect.is_numeric(self._without_remarks(row))
 
     def _find_start(self, rows: list[list[str]]) -> int:
+        """The first row of numbers. A spoilt one counts, so that it is refused and not taken for headings."""
         filled = [(index, row) for index, row in enumerate(rows) if any(row)]
         for place, (index, row) in enumerate(filled):
-            following = filled[place + 1][1] if place + 1 < len(filled) else row
-            lone_title = len(self.columns) > 1 and not any(row[1:]) and not self._is_data(following)
-            spoilt_data = self.dialect.is_number(row[0]) and len(row) == self._cells > 1
-            if not lone_title and (self._is_data(row) or (spoilt_data and self._is_data(following))):
+            more = place + 1 == len(filled) or self._is_data(filled[place + 1][1])
+            if self._is_data(row) and (more or len(self.columns) == 1 or any(row[1:])):
+                return index
+            numbered = self._cells > 1 and self.dialect.is_number(row[0])
+            spoilt = place == 0 and _SPOILT.fullmatch(row[0]) and not re.search("[:=]|#[ a-z]", row[0])
+            if more and len(row) == self._cells and (numbered or spoilt):
                 return index
         raise FormatError("has no rows of numbers")
 
@@ -131,7 +162,7 @@ class TextTable:
             file.seek(max(0, file.seek(0, 2) - 4096))
             *earlier, last = re.split(r"[\r\n]", file.read().replace(b"\0", b"").decode("latin-1"))
         cells = self.dialect.split(last.strip("\x1a"))
-        if not earlier or not any(cells) or last.startswith(_COMMENT):
+        if not earlier or not any(cells) or _COMMENT.match(last):
             return
         column = self.columns[-1]
         if column >= len(cells) or not cells[column]:
@@ -162,21 +193,21 @@ class TextTable:
         if text.count(delimiter) != len(block) * (self._cells - 1):
             return None
         # Cells beyond the columns must be empty, as after a trailing delimiter.
-        spare = self._cells - 1 - self.columns[-1]
+        spare = self._cells - 1 - max(self.columns[-1], *self._remarks, 0)
         tail = delimiter * spare
         ends = (text + "\n").replace(" ", "").count(tail + "\n") if spare else len(block)
         return block if ends == len(block) else None
 
     def _parse_carefully(self, text: str, columns: Sequence[int], first_line: int) -> NDArray[np.float64]:
-        rows, known = [], set(self.columns)
+        rows, known = [], {*self.columns, *self._remarks}
         for number, line in enumerate(text.split("\n"), first_line):
             cells = self.dialect.split(line)
-            if not any(cells) or re.match(r"\s*(#(?![A-Z/]+[!?]?(\W|$))|%|//|!)", line):  # Not #N/A or #NUM!
+            if not any(cells) or _COMMENT.match(line):
                 continue
             stray = any(cell and index not in known for index, cell in enumerate(cells))
             if len(cells) <= self.columns[-1] or (stray and not self.side_header):
                 raise FormatError(
-                    f"line {number:,} does not have the {len(self.columns)} numbers of the others: {line[:60]!r}"
+                    f"line {number:,} is not a row of {len(self.columns)} numbers: {line[:60]!r}"
                 )
             rows.append([self._value(cells[column], number) for column in columns])
         return np.array(rows, float).reshape(-1, len(columns))

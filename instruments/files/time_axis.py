@@ -7,7 +7,7 @@ from instruments.files.source import FormatError
 
 _GROUP_ROWS = 64
 _JITTER = 0.4  # of an interval: well short of the whole one that a missing or repeated row makes
-_PROBED_ROWS = 100
+_PROBED_ROWS = 32
 
 
 class TimeAxis:
@@ -15,7 +15,7 @@ class TimeAxis:
 
     def __init__(self) -> None:
         self.rows = 0
-        self._groups: list[NDArray] = []
+        self._groups = bytearray()  # One buffer: many small arrays would fragment the heap between blocks.
         self._last: NDArray = np.empty(0)
         self._forward = self._backward = 0
         self._digits = 3  # significant digits printed, at least
@@ -35,7 +35,7 @@ class TimeAxis:
         self._forward += int(np.count_nonzero(steps > 0))
         self._backward += int(np.count_nonzero(steps < 0))
         self._note_precision(np.concatenate([times[:_PROBED_ROWS], times[-_PROBED_ROWS:]]))
-        starts = np.arange(0, len(steps), _GROUP_ROWS if len(steps) > _GROUP_ROWS**2 else 1)
+        starts = np.arange(0, len(steps), _GROUP_ROWS if self.rows > _GROUP_ROWS**2 else 1)
         counts = np.diff(starts, append=len(steps))
         summary = (
             self.rows - len(steps) + starts + (counts - 1) / 2,
@@ -44,7 +44,7 @@ class TimeAxis:
             np.maximum.reduceat(steps, starts),
             np.maximum.reduceat(np.maximum(np.abs(ends), np.abs(joined[:-1])), starts),
         )
-        self._groups.append(np.stack(summary))
+        self._groups += np.column_stack(summary).tobytes()
 
     @property
     def rises(self) -> bool:
@@ -58,7 +58,7 @@ class TimeAxis:
         """
         if self.rows < 2:
             raise FormatError("has too few rows to give a sample rate")
-        row, time, shortest, longest, magnitude = np.concatenate(self._groups, axis=1)
+        row, time, shortest, longest, magnitude = np.frombuffer(self._groups).reshape(-1, 5).T
         lever, rise = row - row.mean(), time - time.mean()
         interval = float(np.sum(lever * rise) / np.sum(lever**2) if len(row) > 1 else longest[0])
         if not interval > 0:
@@ -79,7 +79,7 @@ class TimeAxis:
                 f"is not evenly sampled: near sample {int(row[excess.argmax()]) + 1:,} its times leave the "
                 f"step of {interval:.4g}; rows are missing, repeated or out of order"
             )
-        return interval, float(np.clip(2 * drift.max() / (interval * self.rows), 1.2e-7, 1e-3))
+        return interval, float(np.clip(2 * drift.max() / (interval * self.rows), 1e-13, 1e-3))
 
     def _note_precision(self, times: NDArray[np.float64]) -> None:
         times = times[times != 0]

@@ -31,7 +31,7 @@ def _check_chunks(source: Source) -> None:
     layout = ">4sI" if magic == b"RIFX" else "<4sI"
     total, data_bytes = source.unpack("<QQ", 20) if magic == b"RF64" else (source.unpack(layout, 0)[1], None)
     source.require(8, total)
-    offset, names = 12, []
+    offset, names = 12, list[bytes]()
     while offset < total + 8 and len(names) < _MAX_CHUNKS:
         name, size = source.unpack(layout, offset)
         if name == b"data" and data_bytes is not None:
