@@ -42,6 +42,8 @@ def gmi_bits(
     loss, seen = np.zeros((2, len(mapper.block_bits)))
     valid = np.broadcast_to(valid, labels.shape[1:])
     useful = np.flatnonzero(valid.any(axis=0))
+    if not len(useful):
+        return 0.0
     stride = max(1, min(len(useful), len(cells) * len(useful) * _work_per_instant(scheme) // WORK))
     for frame in range(len(cells)):
         times = useful[frame % stride :: stride]

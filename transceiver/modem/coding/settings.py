@@ -54,7 +54,7 @@ class CodeSettings(BaseModel):
     )
     loading_bits: Auto | tuple[tuple[CellBits, ...], ...] = Field(
         default="auto",
-        description="Bits of each cell for the loaded mapper, a row per stream. auto loads from measured SNR.",
+        description="Bits of each cell for the loaded mapper, a row per stream. auto follows measured SNR.",
     )
     loading_power: Auto | tuple[tuple[CellPower, ...], ...] = Field(
         default="auto",
@@ -79,11 +79,11 @@ class CodeSettings(BaseModel):
     )
     pairing: Literal["gain", "distance"] = Field(
         default="gain",
-        description="How sch and 2d pair N streams: strongest with weakest, or i with i + N/2 along the array.",
+        description="How sch and 2d pair N streams: strongest with weakest, or i with i + N/2.",
     )
     stream_ranking: Ranking = Field(
         default="natural",
-        description="Streams from strongest to weakest, for pairing by gain: natural (as numbered), measured, "
+        description="Streams, strongest first, for pairing by gain: natural (as numbered), measured, "
         "or a list counted from 0.",
     )
     carrier_ranking: Ranking = Field(
@@ -95,12 +95,25 @@ class CodeSettings(BaseModel):
         default="auto", description="auto is exact ML where that is fast, else linear."
     )
 
-    @field_validator("mapper", "pwc", mode="before")
+    @field_validator("mapper", "pwc", "block_size", "active", "second_order", "angle_deg", mode="before")
     @classmethod
-    def _fold_name(cls, name: Any) -> Any:
-        if name is None or name is False:  # YAML's null, no and off
-            return "none"
-        return name.strip().lower() if isinstance(name, str) else name
+    def _fold_case(cls, value: Any) -> Any:
+        return value.strip().lower() if isinstance(value, str) else value
+
+    @field_validator("pwc", mode="before")
+    @classmethod
+    def _no_precoder(cls, value: Any) -> Any:
+        return "none" if value is None or value is False else value  # YAML's null, no and off
+
+    @field_validator("active_counts", mode="before")
+    @classmethod
+    def _as_list(cls, value: Any) -> Any:
+        """Also `0,1,2`, and the papers' `{0,1,2}`, which YAML reads as a map."""
+        if isinstance(value, dict) and not any(value.values()):
+            return list(value)
+        if isinstance(value, str) and value.strip().lower() != "auto":
+            return value.strip("{}[] ").replace(",", " ").split()
+        return "auto" if isinstance(value, str) else value
 
     @field_validator("order", "second_order")
     @classmethod

@@ -19,7 +19,7 @@ class Codebook:
     only the first mode with more than one point may have a size that is not a power of two.
 
     Mode m is `points[mode_starts[m] : mode_starts[m + 1]]`; the points are scaled to unit mean power a cell.
-    A word's label is `offsets[pattern] + sum(choice << shifts[pattern])`, with `choice` its place in each mode.
+    A label is `offsets[pattern] + sum(choice << shifts[pattern])`, where a choice counts within a mode.
     """
 
     def __init__(self, modes: Sequence[np.ndarray], patterns: np.ndarray) -> None:

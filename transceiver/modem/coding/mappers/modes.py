@@ -62,7 +62,7 @@ def _opposite_pairs(bits: int) -> list[np.ndarray]:
 
 def _chequerboard(order: int) -> list[np.ndarray]:
     grid = _grid(order.bit_length() - 1)
-    column, row = np.indices(grid.shape)
+    column, row = np.arange(len(grid))[:, None], np.arange(grid.shape[1])
     labels = gray(column // 2) * grid.shape[1] + gray(row)
     colours = [(column + row) % 2 == colour for colour in (0, 1)]
     return [grid[colour][np.argsort(labels[colour])] for colour in colours]

@@ -18,7 +18,7 @@ class Lattices(NamedTuple):
 
 
 class Mixing(NamedTuple):
-    """A sparse matrix over cells: cell c sums `gains[k] @ cell[sources[k]]` from `starts[c]` to `starts[c + 1]`."""
+    """A sparse matrix: cell c sums `gains[k] @ cell[sources[k]]` for k in `starts[c]:starts[c + 1]`."""
 
     starts: np.ndarray
     sources: np.ndarray
@@ -44,7 +44,7 @@ class Precoder:
 
     @cached_property
     def keeps_cells_apart(self) -> bool:
-        """Whether no rotation takes rows of two mapped cells, as in any pair: then distances add cell by cell."""
+        """Whether each rotation takes rows of one mapped cell only, so that distances add cell by cell."""
         return all((part.inputs // 2 == part.inputs[:, :1] // 2).all() for part in self.lattices)
 
     @cached_property
@@ -80,7 +80,7 @@ class Precoder:
 
 
 def components(count: int, links: Sequence[np.ndarray]) -> np.ndarray:
-    """The least of the `count` nodes that each is connected to. Each row of each array in `links` joins nodes."""
+    """For each of `count` nodes, the least that it is connected to. A row of a `links` array joins nodes."""
     roots = np.arange(count)
     while True:
         before = roots.copy()

@@ -1,4 +1,4 @@
-"""Pairwise coding. Every kind is two equal real rotations a group: one gives its cells' I, the other their Q."""
+"""Pairwise coding. A group is two equal real rotations: one gives its cells' I, the other their Q."""
 
 from typing import NamedTuple
 

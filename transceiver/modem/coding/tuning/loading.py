@@ -29,7 +29,7 @@ def load(snr: np.ndarray, target_ber: float) -> tuple[np.ndarray, np.ndarray]:
     cell, granted = np.divmod(grants, MAX_CELL_BITS)
     step_snr = snr.size / np.cumsum(costs.ravel()[grants])  # after each grant
     errors = np.zeros(len(grants))
-    for bits in BITS:
+    for bits in BITS.tolist():
         cells_with = np.cumsum(granted == bits - 1) - np.cumsum(granted == bits)
         log_errors = np.interp(step_snr, STEP_SNRS, np.log(_bit_errors(bits, STEP_SNRS)), left=np.log(bits))
         errors += cells_with * np.exp(log_errors)
