@@ -130,6 +130,13 @@ def test_blocks_carry_every_byte_both_ways(served):
             driver.connection.query_block("DATA?", len(EVERY_BYTE))
 
 
+def test_a_serial_resource_carries_lines_and_blocks():
+    with Server(Box()) as server, BoxDriver(f"ASRLsocket://127.0.0.1:{server.port}::INSTR") as driver:
+        driver.connection.write_block("DATA ", EVERY_BYTE[:1000])
+        assert driver.connection.query_block("DATA?", 2000) == EVERY_BYTE[:1000]
+        assert driver.drain_errors() == []
+
+
 def test_a_late_reply_is_not_taken_for_the_next_answer(served):
     box, resource = served
     connection = Connection(resource, "box", 0.2)

@@ -167,6 +167,8 @@ class ScopeEmulator(Emulator):
 
     def stop(self, call: Call | None = None) -> None:
         self.acquiring()
+        if self.running:
+            self.memory = None
         self.running, self.pending = False, None
 
     def arm(self, auto_trigger: bool = False) -> None:
