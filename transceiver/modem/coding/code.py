@@ -75,10 +75,10 @@ class Code:
         for inputs, outputs, _ in scheme.precoder.lattices:
             sent[outputs] = scheme.clusters[inputs]
         sent = sent.reshape(self.streams, self.carriers, 2)
-        cells: np.ndarray = np.zeros((self.streams, self.carriers), bool)
+        cells = np.zeros((self.streams, self.carriers), bool)
         cells[stream, carrier] = True
-        while not np.array_equal(reached := np.isin(sent, sent[cells]).any(axis=-1), cells):
-            cells = reached
+        while (reached := np.isin(sent, sent[cells]).any(axis=-1)).sum() > cells.sum():
+            cells |= reached
         return np.isin(scheme.block_clusters, sent[cells]), cells
 
     def gmi_bits(

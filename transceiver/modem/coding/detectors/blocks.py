@@ -148,7 +148,7 @@ def detect_blocks(
                     target = decided[frame, block_cells[block, cell], 2 * start :]
                     for lane in range(lanes):
                         pattern = np.uint32(found[0, lane])
-                        point = np.uint32(choices[np.uint64(patterns[pattern, cell]), lane])
-                        label[lane] += np.int64(point) << shifts[pattern, cell]
-                        target[2 * lane], target[2 * lane + 1] = points[point, 0], points[point, 1]
+                        chosen = np.uint32(choices[np.uint64(patterns[pattern, cell]), lane])
+                        label[lane] += np.int64(chosen) << shifts[pattern, cell]
+                        target[2 * lane], target[2 * lane + 1] = points[chosen, 0], points[chosen, 1]
     return labels, decided
