@@ -97,6 +97,15 @@ def test_each_builtin_is_under_the_fec_limit_and_decodes_again_alike(name, tmp_p
     assert setup.profile.scope.model[:3] in setup.instruments["scope"]["identity"]
 
 
+def test_snr_db_holds_for_the_waveform_that_training_chose():
+    changes = ("modem.spatial=svd", "modem.headroom_db=0", "link.ideal=true", "link.snr_db=20")
+    with Bench(small_profile(*changes), mock=True) as bench:
+        bench.prepare()
+        measured = decode_record(bench.modem, bench.capture()).measurement
+    assert bench.profile.modem.svd_matrices != "auto"
+    assert measured.snr_db == pytest.approx([20, 20], abs=0.35)
+
+
 def test_an_edited_profile_is_not_decoded_against_the_wrong_bits(tmp_path):
     transceiver.run(small_profile(), mock=True, captures=1, out=tmp_path)
     stored = tmp_path / "setups" / "0000" / "profile.yaml"
@@ -108,7 +117,7 @@ def test_an_edited_profile_is_not_decoded_against_the_wrong_bits(tmp_path):
 def test_a_capture_is_stored_before_it_is_decoded(tmp_path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
         patch.setattr("transceiver.bench.running.decode_record", lambda *_: 1 / 0)
-        transceiver.run(small_profile(), mock=True, out=tmp_path)
+        transceiver.run(small_profile(), mock=True, captures=3, out=tmp_path)
     notes = []
     assert transceiver.decode_run(tmp_path, notify=notes.append).ber == 0
     assert "1 of 3" in notes[0]

@@ -83,7 +83,7 @@ def test_run_stores_under_runs_and_decodes_again(call, tmp_path):
 
 
 def test_run_prints_its_figures_and_says_that_they_are_emulated(capsys):
-    assert main(["run", *SMALL, "--mock", "--out", "[red]x"]) == 0
+    assert main(["run", *SMALL, "--mock", "--captures", "3", "--out", "[red]x"]) == 0
     out, err = capsys.readouterr()
     for words in (
         "BER",
@@ -110,14 +110,14 @@ def test_a_capture_without_a_frame_is_counted(call, monkeypatch):
         return record
 
     monkeypatch.setattr(Bench, "capture", dark_once)
-    fields = call("run", *SMALL, "--mock", status=1)
+    fields = call("run", *SMALL, "--mock", "--captures", "3", status=1)
     assert (fields["failed_captures"], fields["failures"], fields["outage"]) == (1, {"silence": 1}, 1 / 3)
     assert (fields["ber"], fields["under_fec_limit"]) == (0, False)
     assert call("decode", fields["run"], status=1) == fields
 
 
 def test_a_dark_link_gives_an_error_and_no_ber(call):
-    fields = call("run", *SMALL, "--mock", "--set", "link.snr_db=-40", status=1)
+    fields = call("run", *SMALL, "--mock", "--set", "link.snr_db=-40", "--captures", "3", status=1)
     assert (fields["failed_captures"], fields["outage"]) == (3, 1)
     assert "ber" not in fields
 
@@ -164,7 +164,9 @@ def test_capture_inspect_decode(call):
 
 
 def test_doctor_warns_of_traps_and_names_what_is_dead(call):
-    checks = call("doctor", *SMALL, "--mock", "--set", "generator.model=AFG31102")["checks"]
+    checks = call("doctor", *SMALL, "--mock", "--set", "generator.model=AFG31102", "--set", "modem.frames=1")[
+        "checks"
+    ]
     assert [check["name"] for check in checks if check["status"] == "warning"] == ["generator"]
     assert checks[-1]["name"] == "frames"
     with socket.socket() as unused:
@@ -179,7 +181,7 @@ def test_doctor_warns_of_traps_and_names_what_is_dead(call):
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows cannot send SIGTERM to another process")
 def test_play_and_capture_share_a_served_bench_and_sigterm_switches_off(call):
-    np.save("tone.npy", 3 * np.sin(2 * np.pi * np.arange(1000) / 10))
+    np.save("tone.npy", 3 * np.sin(2 * np.pi * np.arange(1000) / 20))
     with start("mock", *SMALL) as server:
         try:
             addresses = json.loads(server.stdout.readline())
@@ -196,7 +198,7 @@ def test_play_and_capture_share_a_served_bench_and_sigterm_switches_off(call):
             server.terminate()
     assert (player.returncode, server.returncode) == (0, 0)
     on, off = np.load("on.npy")[0], np.load("off.npy")[0]
-    assert np.abs(np.fft.rfft(on)).argmax() * rate_hz / len(on) == pytest.approx(5e5, rel=2e-3)
+    assert np.abs(np.fft.rfft(on)).argmax() * rate_hz / len(on) == pytest.approx(2.5e5, rel=2e-3)
     assert on.std() == pytest.approx(0.25 / np.sqrt(2), rel=0.03)
     assert off.std() < 0.01
 

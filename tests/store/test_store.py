@@ -69,7 +69,9 @@ def test_rows_are_read_across_pages(tmp_path):
     with sqlite3.connect(tmp_path / "results.sqlite") as database:
         keys = [(point, capture) for point in range(3) for capture in range(100)]
         database.executemany(
-            "INSERT INTO captures VALUES (?, ?, 0, '', 1, 'captured', NULL, NULL, NULL)", keys
+            "INSERT INTO captures (point, capture, setup, time, kept, status) "
+            "VALUES (?, ?, 0, '', 1, 'captured')",
+            keys,
         )
     with StoredRun(tmp_path) as run:
         assert [(row.point, row.capture) for row in run.rows()] == keys

@@ -76,17 +76,16 @@ def plan_acquisition(scope: ScopeSettings, channels: int, top_hz: float, duratio
 def _reachable(
     scope: ScopeSettings, inputs: tuple[int, ...], rate_hz: float, duration_s: float
 ) -> Acquisition:
-    """A scope that rounds the rate up needs more points, which may raise its rate again."""
+    """A scope that rounds the rate up needs more points, and with those it may offer the rate after all."""
     assert scope.model is not None
     driver = scope_class(scope.model)
-    points = 0 if scope.points == "auto" else scope.points
-    while True:
-        points = max(points, math.ceil(duration_s * rate_hz))
-        if points > MAX_RECORD_POINTS:
-            raise InputError(
-                f"scope.points: {format_quantity(duration_s, 's', 3)} at {format_quantity(rate_hz, 'S/s')} "
-                f"is {points} points, beyond the limit of {MAX_RECORD_POINTS}; lower scope.sample_rate_hz"
-            )
-        rate_hz, points = driver.plan(inputs, rate_hz, points, scope.model)
-        if points >= duration_s * rate_hz:
-            return Acquisition(inputs, rate_hz, points)
+    points = max(0 if scope.points == "auto" else scope.points, math.ceil(duration_s * rate_hz))
+    while points <= MAX_RECORD_POINTS:
+        offered_hz, offered_points = driver.plan(inputs, rate_hz, points, scope.model)
+        points = math.ceil(duration_s * offered_hz)
+        if offered_points >= points:
+            return Acquisition(inputs, offered_hz, offered_points)
+    raise InputError(
+        f"scope.points: {format_quantity(duration_s, 's', 3)} of signal takes {points} points, beyond the "
+        f"limit of {MAX_RECORD_POINTS}; lower scope.sample_rate_hz"
+    )

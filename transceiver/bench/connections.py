@@ -3,10 +3,9 @@
 from contextlib import ExitStack
 from typing import Any
 
-from instruments.registry import generator_class, scope_class
-
 from instruments.errors import InputError, MeasurementError
 from instruments.generators import Generator
+from instruments.registry import generator_class, scope_class
 from instruments.relay import Relay, open_relay
 from instruments.scopes import Scope
 from instruments.scpi import ScpiLog
@@ -54,7 +53,7 @@ class Connections:
         """
         for role in roles:
             self._site.address(self._profile, role)
-        faults = []
+        faults: list[MeasurementError] = []
         for role in roles:
             try:
                 if not (faults and role == "scope"):  # it has nothing to switch off

@@ -42,7 +42,7 @@ class Outcome:
         """The stored outcome of a capture that is `decoded` or `failed`."""
         try:
             return cls(
-                None if row.status == "failed" else Measurement.from_dict(row.measurement),
+                None if row.status == "failed" else Measurement.from_dict(row.measurement or {}),
                 row.cause,
                 row.message,
                 row.amplitude_v,

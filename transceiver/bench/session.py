@@ -42,7 +42,7 @@ class Bench:
     """
 
     profile: Profile  # after a training pass, it holds the tables that were chosen
-    modem: Modem  # until then, the plain modem of that pass
+    modem: Modem  # until then, it assumes a flat channel
 
     def __init__(
         self,
@@ -54,7 +54,8 @@ class Bench:
     ) -> None:
         self.site = mock if isinstance(mock, Emulators) else Emulators() if mock else Lab()
         self.profile = load_profile(profile)
-        self.modem = first_modem(self.profile)
+        check_levels(self.profile)
+        self.modem = build_modem(self.profile)
         self._log_path, self._notify = log_scpi, notify
         self._told: set[str] = set()
         self._connections: Connections | None = None
@@ -91,7 +92,8 @@ class Bench:
 
     def switch(self, profile: Profile) -> None:
         """Takes on another profile, keeping the connections unless its instruments differ. Then `prepare`."""
-        modem = first_modem(profile)
+        check_levels(profile)
+        modem = build_modem(profile)
         if wiring(profile) != wiring(self.profile):
             self.instruments.close()
             self.site.close()
@@ -99,16 +101,15 @@ class Bench:
         self.site.follow(profile, modem)
         self.profile, self.modem = profile, modem
 
-    def prepare(self) -> None:
+    def prepare(self, train: bool = True) -> None:
         """Plays the profile's waveform and ranges the scope on it, after a training pass if it needs one."""
-        acquisition = fit_acquisition(self.profile.scope, self.modem)
+        fit_acquisition(self.profile.scope, self.modem)  # refuses before anything is connected
         self.instruments.connect(*self.roles)
-        if self.profile.modem.needs_channel:
-            self._train(acquisition)
-            acquisition = fit_acquisition(self.profile.scope, self.modem)
+        if train and self.profile.modem.needs_channel:
+            self._train()
         if not self.profile.pump.running:
             self.set_pump(False)
-        self._send(acquisition)
+        self._send(self.modem)
         self.set_pump(self.profile.pump.running)
 
     def play(self, samples: NDArray, sample_rate_hz: float, amplitude_vpp: float | None = None) -> None:
@@ -161,32 +162,29 @@ class Bench:
             instruments=self.instruments.describe(),
         )
 
-    def _send(self, acquisition: Acquisition) -> None:
-        self.play(self.modem.waveform.samples, self.modem.sample_rate_hz)
+    def _send(self, modem: Modem) -> None:
+        acquisition = fit_acquisition(self.profile.scope, modem)
+        self.play(modem.waveform.samples, modem.sample_rate_hz)
         self.listen(acquisition)
 
-    def _train(self, acquisition: Acquisition) -> None:
+    def _train(self) -> None:
         """Measures the link in still water, and writes what follows from it into the profile."""
+        plain = build_modem(self.profile, training_settings(self.profile.modem))
         self.set_pump(False)
-        self._send(acquisition)
-        outcome = decode_record(self.modem, self.capture())
+        self._send(plain)
+        outcome = decode_record(plain, self.capture())
         if outcome.measurement is None:
             raise MeasurementError(f"the training pass failed: {outcome.message}")
-        settings = adapt(self.profile.modem, outcome.measurement.response, outcome.measurement.noise)
-        self.profile = self.profile.model_copy(update={"modem": settings})
-        self.modem = build_modem(self.profile)
+        # A waveform with a rare high peak is scaled down, so the two need not send a cell equally strongly.
+        gain = math.sqrt(self.modem.waveform.cell_density_per_hz / plain.waveform.cell_density_per_hz)
+        settings = adapt(self.profile.modem, gain * outcome.measurement.response, outcome.measurement.noise)
+        self.switch(self.profile.model_copy(update={"modem": settings}))
 
     def _tell(self, *messages: str) -> None:
         for message in messages:
             if message not in self._told:
                 self._told.add(message)
                 self._notify(message)
-
-
-def first_modem(profile: Profile) -> Modem:
-    """The modem that a session plays first, once the profile's levels are known to be safe."""
-    check_levels(profile)
-    return build_modem(profile, training_settings(profile.modem) if profile.modem.needs_channel else None)
 
 
 def check_levels(profile: Profile) -> None:

@@ -12,7 +12,7 @@ from instruments.files import atomic, read_capture, write_capture
 from instruments.files.rom import ROM_SUFFIXES, RomOptions, read_rom, write_player, write_rom
 from instruments.generators import GeneratorLimits
 from instruments.record import Record
-from transceiver.bench.fitting import fit_playback, generator_limits
+from transceiver.bench.fitting import build_modem, generator_limits
 from transceiver.modem import Modem
 from transceiver.profile import Profile
 
@@ -56,7 +56,7 @@ def read_waveform(
     if peak > 1:
         notify(f"{file} peaks at {peak:.6g}, which is scaled down to full scale")
         samples = samples / peak
-    rate_hz = sample_rate_hz or fit_playback(profile).sample_rate_hz
+    rate_hz = sample_rate_hz or build_modem(profile).sample_rate_hz
     samples = np.tile(samples, _repeats(samples.shape[1], limits))
     limits.check_waveform(len(samples), samples.shape[1], rate_hz)
     return samples, rate_hz

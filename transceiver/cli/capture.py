@@ -48,7 +48,7 @@ def command(
     check_capture_path(out, force)
     with Bench(profile, mock=mock, log_scpi=log_scpi, notify=note) as bench:
         if mock if play is None else play:
-            bench.prepare()
+            bench.prepare(train=False)  # the waveform that `decode` will expect
         else:
             bench.listen(fit_acquisition(profile.scope, bench.modem))
         record = bench.capture()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from transceiver.cli import options
-from transceiver.cli.output import print_result
+from transceiver.cli.output import note, print_result
 
 if TYPE_CHECKING:
     from transceiver.profile import Profile
@@ -32,6 +32,8 @@ def command(profile: "Profile", out: Path, force: bool, as_json: bool) -> None:
     options.check_output(out, force)
     modem = build_modem(profile)
     write_waveform(out, modem, profile.generator, overwrite=force)
+    if profile.modem.needs_channel:
+        note("this waveform assumes a flat channel; for one fitted to the link, use a stored run's profile")
     sent = modem.waveform
     channels, samples = sent.samples.shape
     fields = {

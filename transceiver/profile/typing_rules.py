@@ -1,6 +1,8 @@
 """Turns the text of a YAML tree into the types that a pydantic schema declares."""
 
 import difflib
+import functools
+import operator
 import re
 import types
 import unicodedata
@@ -134,7 +136,7 @@ def _typed_list(items: list[Any] | tuple[Any, ...], kinds: list[Any], key: str) 
         for member in get_args(kind)
         if member is not Ellipsis
     ]
-    item_kind = Union[tuple(members)]  # noqa: UP007
+    item_kind = functools.reduce(operator.or_, members)
     return [_typed(item, item_kind, key) for item in items]
 
 
