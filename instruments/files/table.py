@@ -71,8 +71,9 @@ class TextTable:
         self._start = self._find_start(rows)
         self.header = [row for row in rows[: self._start] if any(row) and not row[0].startswith("```")]
         self.head = [row for row in rows[self._start :] if self._is_data(row)]
-        if len(self.columns) == 1 and self._start > 1 and not any(rows[self._start - 1]):
-            self.header.append([""])  # What stands apart from a lone column is a title, not its name.
+        apart = self.header and not any(rows[self._start - 1])
+        if len(self.columns) == 1 and apart and " " in self.header[-1][0]:
+            self.header.append([""])  # Words set apart from a lone column are a title, not its name.
         self._check_last_line()
 
     def headings(self, row: Sequence[str]) -> list[str]:
