@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from transceiver.bench.running import run
     from transceiver.bench.session import Bench
     from transceiver.profile import Profile, load_profile
+    from transceiver.reports.exporting import export
+    from transceiver.reports.reporting import report
+    from transceiver.simulation import simulate
 
 __all__ = [
     "Bench",
@@ -24,8 +27,11 @@ __all__ = [
     "Result",
     "decode",
     "decode_run",
+    "export",
     "load_profile",
+    "report",
     "run",
+    "simulate",
     "waveform",
 ]
 
@@ -40,8 +46,11 @@ _HOMES = {
     "Result": "transceiver.bench.result",
     "decode": "transceiver.bench.decoding",
     "decode_run": "transceiver.bench.decoding",
+    "export": "transceiver.reports.exporting",
     "load_profile": "transceiver.profile",
+    "report": "transceiver.reports.reporting",
     "run": "transceiver.bench.running",
+    "simulate": "transceiver.simulation",
     "waveform": "transceiver.bench.fitting",
 }
 

@@ -5,13 +5,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from instruments.errors import InputError, MeasurementError
-from transceiver.bench.result import Result, decode_record
+from transceiver.bench.result import Outcome, Result, decode_record
 from transceiver.bench.session import Bench, Notify, warn
 from transceiver.bench.sites import Emulators
 from transceiver.profile import Profile
 from transceiver.store import Manifest, RunWriter, new_run_folder
 
-DEFAULT_CAPTURES = 3
 MAX_CAPTURES = 100_000
 
 Progress = Callable[[str, int, int], None]  # activity, captures done, captures in all
@@ -25,16 +24,18 @@ def run(
     profile: Profile | str | Path,
     *,
     mock: bool | Emulators = False,
-    captures: int = DEFAULT_CAPTURES,
+    captures: int = 1,
     out: str | Path | None = None,
     name: str | None = None,
     log_scpi: str | Path | None = None,
     progress: Progress = no_progress,
     notify: Notify = warn,
+    publish: Callable[[Outcome], None] = lambda outcome: None,
 ) -> Result:
     """Measures the profile's link and stores the run in `out`, or in a new folder under ./runs.
 
     Captures that hold no frame are counted in the result; an instrument's fault raises MeasurementError.
+    `publish` is given each capture's outcome once it is stored.
     """
     if not 1 <= captures <= MAX_CAPTURES:
         raise InputError(f"captures: give from 1 to {MAX_CAPTURES}, not {captures}")
@@ -53,6 +54,7 @@ def run(
             progress("Decoding", done, captures)
             outcomes.append(decode_record(bench.modem, record))
             store.add_result(outcomes[-1].to_row(row))
+            publish(outcomes[-1])
         progress("Captures", captures, captures)
     return Result(bench.modem, outcomes, manifest.mock, store.path)
 

@@ -1,5 +1,6 @@
 """The command line. Each command is a module that imports what it needs only when it runs."""
 
+import gc
 import importlib
 import os
 import sys
@@ -13,7 +14,20 @@ from transceiver.bench.signals import signals_held, stop_on_signals
 from transceiver.cli.failures import report_failure
 
 # In the order of `--help`. Each is the function `command` in the module of that name.
-COMMANDS = ("profiles", "run", "waveform", "decode", "inspect", "play", "capture", "doctor", "mock")
+COMMANDS = (
+    "profiles",
+    "run",
+    "waveform",
+    "decode",
+    "inspect",
+    "play",
+    "capture",
+    "doctor",
+    "mock",
+    "simulate",
+    "report",
+    "export",
+)
 
 
 class _Commands(click.Group):
@@ -41,6 +55,7 @@ for _name in COMMANDS:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Runs one command and returns its exit status: 0 done, 1 the measurement failed, 2 bad input."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    gc.set_threshold(100_000)  # by default, collecting during the imports takes a fifth of a short run
     for stream in (sys.stdout, sys.stderr):
         _tolerate_any_text(stream)
     with stop_on_signals():

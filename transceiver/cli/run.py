@@ -1,21 +1,25 @@
 """`transceiver run`"""
 
+import sys
 from pathlib import Path
 
 import click
+from click.core import ParameterSource
 
 from transceiver.cli import options, summary
+from transceiver.cli.live import live_page
 from transceiver.cli.output import note, progress_bar
 
 
 @click.command()
 @click.argument("source", metavar="PROFILE")
 @click.option(
-    "--captures", type=int, default=3, show_default=True, metavar="N", help="How many records to take."
+    "--captures", type=int, default=1, show_default=True, metavar="N", help="How many records to take."
 )
 @click.option(
     "--out", type=options.PATH, metavar="DIR", help="A new or empty folder [default: under ./runs]."
 )
+@options.live_option
 @options.mock_option
 @options.set_option
 @options.seed_option
@@ -25,6 +29,7 @@ def command(
     source: str,
     captures: int,
     out: Path | None,
+    live: bool,
     mock: bool,
     assignments: tuple[str, ...],
     seed: int | None,
@@ -34,20 +39,32 @@ def command(
     """Load the generator, then capture, store and decode.
 
     PROFILE is a built-in name or a YAML file.
+
+    To align optics, give --live at a terminal without --captures, --out or --json: it then captures until
+    Ctrl-C and stores nothing.
     """
+    from transceiver.bench.alignment import align
     from transceiver.bench.running import run
     from transceiver.profile import load_profile
 
     profile = load_profile(source, assignments, seed=seed)
-    with progress_bar() as progress:
+    name = Path(source).stem
+    counted = click.get_current_context().get_parameter_source("captures") is not ParameterSource.DEFAULT
+    if live and not (counted or out or as_json) and sys.stdin is not None and sys.stdin.isatty():
+        with live_page(live, name, emulated=mock) as publish:
+            note("capturing until Ctrl-C and storing nothing; give --captures N to store a run")
+            align(profile, publish, mock=mock, log_scpi=log_scpi, notify=note)
+        return
+    with live_page(live, name, emulated=mock) as publish, progress_bar() as progress:
         result = run(
             profile,
             mock=mock,
             captures=captures,
             out=out,
-            name=Path(source).stem,
+            name=name,
             log_scpi=log_scpi,
             progress=progress,
             notify=note,
+            publish=publish,
         )
     summary.show(result, as_json)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from instruments.errors import InputError
 from instruments.files.sigmf import META, read_sigmf
@@ -55,6 +55,11 @@ class StoredRun:
             "profile": read_resolved_profile(folder / "profile.yaml")
         }
         return parse_fields(Setup, fields, folder / "setup.json")
+
+    def setup_as_written(self, number: int) -> tuple[dict[str, Any], Path]:
+        """A setup's fields and its profile's file, for a reader that may lack the plugins they name."""
+        folder = self._setup_folder(number)
+        return read_json(folder / "setup.json"), folder / "profile.yaml"
 
     def record(self, row: Row) -> Record:
         """A kept capture's samples, verified against their checksum."""

@@ -5,6 +5,7 @@ const POLL_MS = 300;
 const REPLY_TIMEOUT_MS = 5000;
 const STALE_S = 5; // or three of the usual gaps between captures, if that is longer
 const CLIPPING = 1e-3;
+const ZERO_ERROR_BOUND = 3.69; // errors: the top of the 95 % interval when none are counted
 const BAR_SPAN_DB = 10; // a bar is full at the best SNR in the history, and empty this far below
 
 const byId = (id) => document.getElementById(id);
@@ -113,7 +114,7 @@ function drawHistory() {
     snr.line(numbers, values, colour(channel));
     values.forEach((value, index) => snr.dot(numbers[index], value, colour(channel)));
   });
-  const powers = history.map((entry) => Math.log10(entry.ber || 3 / entry.bits));
+  const powers = history.map((entry) => Math.log10(entry.ber || ZERO_ERROR_BOUND / entry.bits));
   const lowest = Math.floor(Math.min(-4, ...powers.filter(Number.isFinite)) - 0.2);
   const ber = new Chart(byId("ber-history"), { ...shared, y: [lowest, 0], decades: true });
   ber.limit(Math.log10(state.fec_limit), "FEC");

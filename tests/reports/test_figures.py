@@ -1,0 +1,79 @@
+from itertools import product
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from support.stored import BITS
+
+from transceiver.campaign.statistics import run_statistics
+from transceiver.reports.figures import curves, style
+from transceiver.reports.grouping import MAX_SERIES, Arrangement, settings_text
+from transceiver.store import StoredRun
+
+
+@pytest.fixture(scope="module")
+def arrangement(campaign):
+    with StoredRun(campaign) as run:
+        return Arrangement([point for point in run_statistics(run) if point.captures])
+
+
+def sweep(axes):
+    return [
+        SimpleNamespace(settings=dict(zip(axes, values, strict=True))) for values in product(*axes.values())
+    ]
+
+
+def drawn(figure, chosen):
+    return np.concatenate([line.get_xydata() for line in figure.axes[0].lines if chosen(line)])
+
+
+def test_ber_curve_shows_bounds_losses_and_the_fec_limit(arrangement):
+    (panel,) = arrangement.curves()
+    figure = curves.ber_curves(panel, "link.snr_db")
+    bound = 1 - 0.025 ** (1 / BITS)
+    np.testing.assert_allclose(drawn(figure, lambda line: line.get_markersize() > 10), [[10.5, bound]])
+    np.testing.assert_allclose(drawn(figure, lambda line: line.get_mfc() == "white"), [[10.5, 0.0055]])
+    np.testing.assert_allclose(drawn(figure, lambda line: line.get_marker() == "x"), [[-5, 0.5]])
+    np.testing.assert_allclose(drawn(figure, lambda line: line.get_color() == style.GREY)[:, 1], 3.8e-3)
+    ((low, high),) = figure.axes[0].collections[0].get_segments()
+    spread = 1.96 * 1100**0.5 / (2 * BITS)
+    assert (low[1], high[1]) == pytest.approx((0.0055 - spread, 0.0055 + spread), rel=0.005)
+    assert figure.axes[0].get_ylim()[0] < bound
+    assert figure.axes[0].get_xlabel() == "Link SNR (dB)"
+
+
+def test_cdf_counts_captures_with_no_errors_and_with_no_frame(arrangement):
+    figure = curves.ber_cdfs(arrangement.comparisons()[1])
+    mixed, clean = (line for line in figure.axes[0].lines if line.get_drawstyle() == "steps-post")
+    np.testing.assert_allclose(mixed.get_xydata()[1:-1], [[0.001, 1 / 3], [0.01, 2 / 3], [0.5, 1]])
+    assert (mixed.get_ydata()[0], clean.get_ydata()[0]) == (0, 1)
+
+
+def test_schemes_are_compared_in_one_figure():
+    points = sweep(
+        {"pump.running": [False, True], "modem.bandwidth_hz": [5e7, 6e7, 7e7], "modem.pwc": list("abcd")}
+    )
+    arranged = Arrangement(points)
+    assert arranged.x_key == "modem.bandwidth_hz"
+    assert [list(panel.series) for panel in arranged.curves()] == [list("abcd")] * 2
+    assert arranged.comparisons()[-1].title == "pump running true, bandwidth 70 MHz"
+
+
+@pytest.mark.parametrize("x_key", [None, "a", "b", "c"])
+def test_every_point_is_drawn_once(x_key):
+    points = sweep({"a": range(9), "b": ["auto", *range(7)], "c": [[1], [1, 2]], "d": [0]})
+    arranged = Arrangement(points, x_key)
+    for panels in (arranged.curves(), arranged.comparisons()):
+        assert max(len(panel.series) for panel in panels) <= MAX_SERIES
+        shown = [id(point) for panel in panels for series in panel.series.values() for point in series]
+        assert sorted(shown) == sorted(map(id, points))
+
+
+def test_series_differ_without_colour():
+    looks = [style.series_style(index) for index in range(MAX_SERIES)]
+    assert len({look["marker"] for look in looks}) == len({look["linestyle"] for look in looks}) == MAX_SERIES
+
+
+def test_settings_read_with_their_units():
+    settings = {"link.bubbles_l_per_min": 1.5, "link.delay_s": 2e-8, "modem.angle_deg": "auto"}
+    assert settings_text(settings) == "link bubbles 1.5 L/min, link delay 20 ns, angle auto"

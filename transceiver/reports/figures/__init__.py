@@ -1,0 +1,1 @@
+"""The report's figures, each one journal column wide."""

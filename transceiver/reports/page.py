@@ -1,0 +1,170 @@
+"""The report's page. It holds no script and loads nothing."""
+
+import base64
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from importlib.resources import files
+
+from transceiver.campaign.statistics import PointStatistics
+from transceiver.modem import FEC_LIMIT
+from transceiver.reports.gallery import Gallery, Group
+from transceiver.reports.grouping import Points, value_text
+from transceiver.reports.markup import Content, Html, join, table, tag
+from transceiver.reports.provenance import EMULATED, provenance
+from transceiver.reports.tables import swept_keys
+from transceiver.store import StoredRun
+
+_HEAD = (
+    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    '<meta http-equiv="Content-Security-Policy" '
+    "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">"
+    '<link rel="icon" href="data:,">'
+)
+_NONE = "–"
+_DEFINITIONS = (
+    f"A capture is an outage if it holds no frame, loses one, or has a BER above the FEC limit of "
+    f"{FEC_LIMIT:.1e}. BER and SNR count decoded frames only; the mean BER counts every capture, with lost "
+    "bits half wrong. Intervals are 95 %; with no errors, the BER is given as the top of its interval."
+)
+
+
+def build_page(run: StoredRun, points: Points, gallery: Gallery) -> str:
+    """The whole HTML document."""
+    manifest = run.manifest
+    head = tag(
+        "head",
+        Html(_HEAD),
+        tag("title", manifest.name),
+        tag("style", Html(files("transceiver.reports").joinpath("page.css").read_text("utf-8"))),
+    )
+    started = f"{manifest.kind.capitalize()} started {manifest.created[:16].replace('T', ' ')} UTC"
+    body = tag(
+        "body",
+        tag("header", tag("h1", manifest.name), tag("p", started, class_="note")),
+        (tag("p", words, class_="notice") for words in _notices(run, points)),
+        tag(
+            "div",
+            (tag("div", tag("span", name), tag("b", value)) for name, value in _headline(points)),
+            class_="cards",
+        ),
+        tag("div", (_group(group, "h2") for group in gallery.overview), class_="overview"),
+        _section("Outage table", _DEFINITIONS, _outage_table(points)),
+        _section("Received signal", gallery.details_note, _details(gallery.details))
+        if gallery.details
+        else (),
+        _section("Provenance", "", provenance(run, points)),
+    )
+    return f"<!doctype html>\n{tag('html', head, body, lang='en')}\n"
+
+
+def _notices(run: StoredRun, points: Points) -> Iterator[str]:
+    if run.manifest.mock:
+        yield EMULATED
+    taken, planned = sum(point.captures for point in points), run.manifest.captures * len(points)
+    if taken < planned:
+        yield f"Unfinished, or still running: {taken:,} of {planned:,} captures have a result."
+    if failures := sum((Counter(point.failures) for point in points), Counter()):
+        causes = ", ".join(f"{cause}: {count:,}" for cause, count in failures.most_common())
+        yield f"{failures.total():,} of {taken:,} captures held no frame ({causes}). They count as outages."
+
+
+def _headline(points: Points) -> list[tuple[str, Content]]:
+    """A campaign's points differ on purpose, so their BERs are not pooled."""
+    captures = ("Captures", f"{sum(point.captures for point in points):,}")
+    bits = ("Bits compared", f"{sum(point.bits for point in points):,}")
+    if len(points) > 1:
+        outages = ("Outages", f"{sum(point.outages for point in points):,}")
+        return [("Points", f"{len(points):,}"), captures, outages, bits]
+    (point,) = points
+    snr = _each(point.snr_db, ".1f")
+    return [("BER", _ber(point)), ("SNR (dB)", snr), ("Outage", _percent(point.outage)), captures, bits]
+
+
+def _outage_table(points: Points) -> Html:
+    keys = swept_keys([point.settings for point in points])
+    figures = (
+        "Captures",
+        "No frame",
+        "Outage",
+        "BER",
+        "Errors",
+        "Mean BER",
+        "SNR (dB)",
+        "Scintillation index",
+    )
+    rows = (
+        (
+            str(point.point),
+            *(tag("span", value_text(key, point.settings.get(key)), class_="setting") for key in keys),
+            f"{point.captures:,}",
+            f"{point.failed_captures:,}",
+            (_percent(point.outage), _interval(point.outage_interval, _percent)),
+            (_ber(point), _interval(point.ber_interval if point.bit_errors else None, "{:.1e}".format)),
+            (f"{point.bit_errors:,}", tag("small", f"of {point.bits:,}")) if point.bits else _NONE,
+            _NONE if point.mean_ber is None else f"{point.mean_ber:.2e}" if point.mean_ber else "0",
+            _each(point.snr_db, ".1f"),
+            _each(point.scintillation_index, ".2g"),
+        )
+        for point in points
+    )
+    return table(("Point", *keys, *figures), rows, "outage")
+
+
+def _ber(point: PointStatistics) -> Content:
+    if point.ber is None or point.ber_interval is None:
+        return _NONE
+    text = f"{point.ber:.2e}" if point.ber else f"< {point.ber_interval[1]:.1e}"
+    return tag("span", text, class_="above", title="Above the FEC limit") if point.ber > FEC_LIMIT else text
+
+
+def _percent(share: float | None) -> str:
+    """One outage in thousands is not rounded to none, nor one success to all."""
+    if share is None:
+        return _NONE
+    decimals = 1 if share in (0, 1) or 0.001 <= share <= 0.999 else 3
+    return f"{100 * share:.{decimals}f} %"
+
+
+def _interval(ends: tuple[float, float] | None, text: Callable[[float], str]) -> Content:
+    return tag("small", " to ".join(map(text, ends))) if ends else ""
+
+
+def _each(values: Sequence[float] | None, spec: str) -> str:
+    return ", ".join(format(value, spec) for value in values) if values else _NONE
+
+
+def _section(heading: str, note: str, content: Content) -> Html:
+    return tag("section", tag("h2", heading), tag("p", note, class_="note") if note else (), content)
+
+
+def _details(groups: list[Group]) -> Html:
+    """The first point is open and the others folded."""
+    return join(
+        tag("details", tag("summary", group.heading), _group(group), open="" if index else "open")
+        if group.heading
+        else _group(group)
+        for index, group in enumerate(groups)
+    )
+
+
+def _group(group: Group, heading_tag: str = "") -> Html:
+    figures = (
+        tag(
+            "figure",
+            tag(
+                "img",
+                src="data:image/svg+xml;base64," + base64.b64encode(each.files["svg"]).decode(),
+                alt=each.caption,
+            ),
+            () if heading_tag else tag("figcaption", each.caption),
+        )
+        for each in group.pictures
+    )
+    return tag(
+        "section",
+        tag(heading_tag, group.heading) if heading_tag else (),
+        tag("p", group.note, class_="note") if not heading_tag else (),
+        tag("div", figures, class_="figures"),
+        tag("p", group.note, class_="note") if heading_tag else (),
+        class_="several" if len(group.pictures) > 1 else "",
+    )

@@ -1,0 +1,102 @@
+"""A stored run as flat rows, one a capture or one a point. A figure that does not exist is None."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from transceiver.bench.result import Outcome
+from transceiver.campaign.statistics import PointStatistics
+from transceiver.profile.sweep import describe_value
+from transceiver.store import Manifest, StoredRun
+
+Fields = dict[str, Any]  # a list holds one value for each channel
+
+_MEASURED = ("bit_errors", "bits", "frames", "frames_lost", "evm_db", "sfo_ppm", "gmi", "clipped_fraction")
+
+
+def capture_rows(run: StoredRun, point: int | None = None) -> Iterator[Fields]:
+    """Every capture, in all or at one point: those with no frame, and those not yet decoded, too."""
+    for row in run.rows(point):
+        outcome = None if row.status == "captured" else Outcome.from_row(row)
+        measured = outcome.measurement if outcome else None
+        yield {
+            "point": row.point,
+            "capture": row.capture,
+            "time": row.time,
+            "status": row.status,
+            "outage": outcome.is_outage if outcome else None,
+            "ber": measured.ber if measured else None,
+            **_interval("ber", measured.ber_interval if measured else None),
+            **{name: getattr(measured, name, None) for name in _MEASURED},
+            "snr_db": measured.snr_db if measured else [],
+            "amplitude_v": row.amplitude_v or [],
+            "setup": row.setup,
+            "samples_kept": row.kept,
+            "cause": row.cause or "",
+            "message": row.message or "",
+            "cell_snr_db": measured.cell_snr_db if measured else None,
+        }
+
+
+def point_row(point: PointStatistics) -> Fields:
+    """One point's statistics."""
+    return {
+        "point": point.point,
+        "captures": point.captures,
+        "failed_captures": point.failed_captures,
+        "ber": point.ber,
+        **_interval("ber", point.ber_interval),
+        "bit_errors": point.bit_errors,
+        "bits": point.bits,
+        "mean_ber": point.mean_ber,
+        "outages": point.outages,
+        "outage": point.outage,
+        **_interval("outage", point.outage_interval),
+        "snr_db": point.snr_db or [],
+        "scintillation_index": point.scintillation_index or [],
+    }
+
+
+def columns(manifest: Manifest, rows: Sequence[Fields]) -> dict[str, list[Any]]:
+    """`rows` by column, after the run's name and the swept values; `snr_db` becomes `snr_db_1`, ..."""
+    measured: dict[str, list[Any]] = {}
+    for name, first in rows[0].items():
+        values = [row[name] for row in rows]
+        if not isinstance(first, list):
+            measured[name] = values
+            continue
+        for channel in range(max(1, *map(len, values))):
+            measured[f"{name}_{channel + 1}"] = [
+                each[channel] if channel < len(each) else None for each in values
+            ]
+    table: dict[str, list[Any]] = {
+        "run": [manifest.name] * len(rows),
+        "emulated": [manifest.mock] * len(rows),
+        "point": measured.pop("point"),
+    }
+    for key in swept_keys(manifest.points):
+        name = key
+        while name in table or name in measured:  # a setting made by hand may have any name
+            name = f"swept_{name}"
+        cells = [_scalar(settings.get(key)) for settings in manifest.points]
+        table[name] = [cells[point] for point in table["point"]]
+    return table | measured
+
+
+def swept_keys(points: Sequence[Fields]) -> list[str]:
+    """The keys that any point sets, in the plan's order."""
+    return list(dict.fromkeys(key for settings in points for key in settings))
+
+
+def is_number(value: Any) -> bool:
+    """A finite number, and not true or false."""
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _interval(name: str, ends: tuple[float, float] | None) -> Fields:
+    low, high = ends or (None, None)
+    return {f"{name}_low": low, f"{name}_high": high}
+
+
+def _scalar(value: Any) -> Any:
+    return describe_value(value) if isinstance(value, list | dict) else value
