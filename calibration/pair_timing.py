@@ -1,0 +1,96 @@
+"""Where in a received recording the sent one lies, and how fast its clock runs."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from instruments.errors import MeasurementError
+
+_ANCHOR_SAMPLES = 2048
+_ANCHORS_TRIED = 5
+_FEWEST_BLOCKS = 8
+_CLOCK_RANGE = 3e-3
+_SMALLEST_JUMP = 0.05  # samples
+
+
+def _likeness(sent: NDArray, block: NDArray) -> NDArray:
+    """The envelope of the correlation coefficient of `block` with `sent`, at each lag where it fits.
+
+    Each channel is set against its own source, and the most alike counts.
+    """
+    from scipy import fft
+
+    length = block.shape[1]
+    lags = sent.shape[1] - length + 1
+    points = fft.next_fast_len(sent.shape[1])
+    block = block - block.mean(axis=1, keepdims=True)
+    envelope = 2 * np.abs(fft.ifft(fft.rfft(sent, points) * fft.rfft(block, points).conj(), points))
+    energy = np.cumsum(np.pad(sent**2, ((0, 0), (1, 0))), axis=1)
+    energy = np.maximum(energy[:, length:] - energy[:, :lags], 0.1 * length * sent.var(axis=1, keepdims=True))
+    return envelope[:, :lags] / np.sqrt(energy * np.sum(block**2, axis=1, keepdims=True) + 1e-300)
+
+
+def find_timing(sent: NDArray, received: NDArray, block: int) -> tuple[int, int, float, float]:
+    """The stretch of `sent`, taken as looping, that `received` holds at the same nominal rate.
+
+    Returns its first sample, its length in blocks, the received sample at which it starts, and
+    the received samples for each sent one.
+    """
+    period, count = sent.shape[1], received.shape[1] // block
+    blocks = received[:, : count * block].reshape(len(received), count, block)
+    length = min(max(block, _ANCHOR_SAMPLES), received.shape[1] // 2)
+    looped = sent.take(np.arange(period + length - 1), axis=1, mode="wrap")
+    power = blocks.var(axis=2).sum(axis=0)[: count - (length - 1) // block - 1]
+    loud = np.flatnonzero(power >= 0.5 * power.max())
+    best = (-1.0, 0, 0, 0)
+    for candidate in np.unique(loud[np.linspace(0, len(loud) - 1, _ANCHORS_TRIED + 2)[1:-1].astype(int)]):
+        likeness = _likeness(looped, received[:, candidate * block :][:, :length])
+        channel, found = np.unravel_index(likeness.argmax(), likeness.shape)
+        best = max(best, (likeness.max(), int(candidate), int(channel), int(found)))
+    strength, anchor, channel, found = best
+
+    # Follow the signal out from the anchor, a block at a time.
+    reach = min(16 + int(_CLOCK_RANGE * length), period // 2)
+    lags = np.full(count, np.nan)
+    for order in (range(anchor, count), range(anchor, -1, -1)):
+        lag = found - anchor * block
+        for n in order:
+            near = sent[channel].take(n * block + lag + np.arange(-reach, block + reach), mode="wrap")
+            likeness = _likeness(near[None], blocks[channel, n][None])[0]
+            if likeness.max() > 0.5 * strength:
+                lags[n] = lag = lag + int(likeness.argmax()) - reach
+    followed = np.isfinite(lags)
+    # A block at an edge may hold only part of the signal.
+    inner = 1 + np.flatnonzero(followed[:-2] & followed[1:-1] & followed[2:])
+    if len(inner) < _FEWEST_BLOCKS:
+        raise MeasurementError("the sent signal was not found in the received one: check the files and rates")
+    centres, lags = (inner + 0.5) * block, lags[inner]
+    half = len(inner) // 2
+    slope = np.median((lags[-half:] - lags[:half]) / (centres[-half:] - centres[:half]))
+    miss = lags - slope * centres
+    close = np.abs(miss - np.median(miss)) <= 1 + 3 * np.median(np.abs(miss - np.median(miss)))
+    slope, at_zero = np.polyfit(centres[close], lags[close], 1)
+    if abs(slope) > _CLOCK_RANGE:
+        raise MeasurementError(
+            f"the sent signal was not found within {_CLOCK_RANGE * 1e6:.0f} ppm of the received one's rate"
+        )
+    first = round(inner[0] * block * (1 + slope) + at_zero)
+    span = int((inner[-1] + 1 - inner[0]) * (1 + slope))
+    return first, span, float((first - at_zero) / (1 + slope)), float(1 / (1 + slope))
+
+
+def clock_of(centres: NDArray, arrivals: NDArray) -> tuple[float, float, list[tuple[float, float]]]:
+    """The slope of `arrivals`, its uncertainty, and the (place, size) of jumps, which it leaves out."""
+    gaps = np.diff(centres)
+    steps = np.diff(arrivals) - np.median(np.diff(arrivals) / gaps) * gaps
+    jumped = np.abs(steps) > max(_SMALLEST_JUMP, 10 * np.median(np.abs(steps)))
+    run = np.r_[0, np.cumsum(jumped)]
+    x, y = (values - (np.bincount(run, values) / np.bincount(run))[run] for values in (centres, arrivals))
+    slope = x @ y / (x @ x)
+    scatter = np.sum((y - slope * x) ** 2) / max(len(x) - run[-1] - 2, 1)
+    edges = np.flatnonzero(np.diff(np.r_[0, jumped, 0])).reshape(-1, 2)
+    jumps = [((arrivals[a] + arrivals[b]) / 2, steps[a:b].sum()) for a, b in edges]
+    return (
+        float(slope),
+        float(np.sqrt(scatter / (x @ x))),
+        [j for j in jumps if abs(j[1]) > _SMALLEST_JUMP][:5],
+    )
