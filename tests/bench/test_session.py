@@ -93,6 +93,7 @@ def test_each_builtin_is_under_the_fec_limit_and_decodes_again_alike(name, tmp_p
     assert transceiver.decode_run(tmp_path).to_dict() == result.to_dict()
     with StoredRun(tmp_path) as run:
         setup = run.setup(0)
+        assert next(run.rows()).measurement["ber"] == result.ber
     assert not setup.profile.modem.needs_channel
     assert setup.profile.scope.model[:3] in setup.instruments["scope"]["identity"]
 

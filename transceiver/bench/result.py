@@ -55,15 +55,18 @@ class Outcome:
         row = replace(row, amplitude_v=self.amplitude_v)
         if self.measurement is None:
             return replace(row, status="failed", cause=self.cause, message=self.message, measurement=None)
-        return replace(
-            row, status="decoded", cause=None, message=None, measurement=self.measurement.to_dict()
-        )
+        measured = self.measurement.to_dict() | _figures(self.measurement)  # readable without this program
+        return replace(row, status="decoded", cause=None, message=None, measurement=measured)
 
     @property
     def is_outage(self) -> bool:
         """No frame, a lost frame, or a BER above the FEC limit."""
         measured = self.measurement
         return measured is None or measured.frames_lost > 0 or measured.ber > FEC_LIMIT
+
+
+def _figures(measurement: Measurement) -> dict[str, Any]:
+    return {name: getattr(measurement, name) for name in _MEASURED}
 
 
 def decode_record(modem: Modem, record: Record, threads: int = 1) -> Outcome:
@@ -131,7 +134,7 @@ class Result:
         """The fields of `--json`. If no capture held a frame, there is no BER among them."""
         fields: dict[str, Any] = {}
         if self.failed_captures < len(self.outcomes):
-            fields = {name: getattr(self.measurement, name) for name in _MEASURED} | {
+            fields = _figures(self.measurement) | {
                 "gross_rate_bps": self.modem.gross_rate_bps,
                 "net_rate_bps": self.modem.net_rate_bps,
                 "bandwidth_hz": self.modem.bandwidth_hz,

@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from instruments.errors import InputError, MeasurementError
 from transceiver.cli.output import print_json
 
 _BAD_PATHS = (errno.ENOENT, errno.EEXIST, errno.EISDIR, errno.ENOTDIR, errno.EACCES, errno.EPERM, errno.EROFS)
@@ -48,10 +49,12 @@ def _explain(error: BaseException) -> tuple[int, str]:
     if isinstance(error, MemoryError):
         return 1, "out of memory: use a shorter record or waveform"
 
-    from instruments.errors import InputError, MeasurementError
-    from transceiver.modem.errors import DecodeError, SchemeError
+    if isinstance(error, InputError):
+        return 2, str(error)
 
-    if isinstance(error, InputError | SchemeError):
+    from transceiver.modem.errors import DecodeError, SchemeError  # brings in NumPy
+
+    if isinstance(error, SchemeError):
         return 2, str(error)
     if isinstance(error, MeasurementError | DecodeError | FailedWithResults):
         return 1, str(error)

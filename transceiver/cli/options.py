@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+from instruments.errors import InputError
+
 Command = Callable[..., None]
 
 PATH = click.Path(path_type=Path)
@@ -42,6 +44,9 @@ log_option = click.option(
 set_option = click.option(
     "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Change a profile key. May be repeated."
 )
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Do the work on this dask.distributed cluster."
+)
 seed_option = click.option("--seed", type=int, metavar="N", help="Seed of the sent bits [default: 1].")
 
 
@@ -67,6 +72,4 @@ def profile_argument(command: Command) -> Command:
 def check_output(path: Path, force: bool) -> None:
     """Refuses an existing file before the work that would replace it."""
     if path.is_file() and not force:
-        from instruments.errors import InputError
-
         raise InputError(f"{path} already exists and was left as it is; choose another name, or add --force")

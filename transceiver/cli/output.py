@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import click
@@ -51,15 +51,16 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     )
     bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False, refresh_per_second=4)
     task = bar.add_task("Starting", total=None)
-    with bar:
+    with bar if bar.console.is_terminal else nullcontext():
         try:
             yield lambda activity, done, total: bar.update(
                 task, description=activity, completed=done, total=total
             )
         except BaseException:
-            bar.update(task, visible=False)
             bar.live.transient = True
             raise
+    if not bar.console.is_terminal:
+        bar.console.print(bar)
 
 
 def _plain(value: Any) -> Any:
