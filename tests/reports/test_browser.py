@@ -13,9 +13,10 @@ pytestmark = pytest.mark.browser
 expect.set_options(timeout=30_000)
 
 SCRIPT = AWKWARD[0]
-HAS_FIRST_CHANNELS_COLOUR = """canvas => {
+# Some pixel is bright blue or green, as the first channel and a good BER are, and no axis is.
+SHOWS_DATA = """canvas => {
     const {data} = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-    return data.some((red, i) => i % 4 == 0 && red < 100 && data[i + 2] > 240);
+    return data.some((red, i) => i % 4 == 0 && red < 100 && Math.max(data[i + 1], data[i + 2]) > 200);
 }"""
 
 
@@ -53,14 +54,12 @@ def test_live_page_follows_captures_failures_and_the_end(page):
         view.publish(decoded(0), SCRIPT)
         expect(page.locator(".snr")).to_have_text(["20.0", "-3.0"])
         expect(page.locator("#ber")).to_have_text("< 3.7e-5")
-        assert [each.evaluate(HAS_FIRST_CHANNELS_COLOUR) for each in page.locator("canvas").all()] == [
-            True
-        ] * 5
+        assert [each.evaluate(SHOWS_DATA) for each in page.locator("canvas").all()] == [True] * 5
 
         view.publish(replace(NO_FRAME, message=SCRIPT), "dark")
         expect(page.locator("#alert")).to_have_text(SCRIPT)
         expect(page.locator(".snr")).to_have_text(["–", "–"])
-        assert not page.locator("#constellation").evaluate(HAS_FIRST_CHANNELS_COLOUR)
+        assert not page.locator("#constellation").evaluate(SHOWS_DATA)
         expect(page.locator("#point-rows td:first-child")).to_have_text([SCRIPT, "dark"])
         fits_wide_and_narrow(page)
 

@@ -60,10 +60,12 @@ def test_report_without_any_ber(tmp_path, outcomes, fact, figures):
 
 
 def test_the_capture_shown_is_the_median_and_needs_no_modem(tmp_path):
-    run = store(tmp_path / "run", [({}, [decoded(0, (snr_db, 1.0)) for snr_db in (30.0, 20.0, 5.0)])])
+    outcomes = [decoded(0, (30.0, 1.0)), decoded(0, (20.0, 1.0)), decoded(0, (5.0, 1.0), frames_lost=1)]
+    run = store(tmp_path / "run", [({}, outcomes)])
     (run / "setups/0000/profile.yaml").write_text("modem: {mapper: from-another-lab}")
     page = text_of(transceiver.report(run))
     assert "Capture 1, of median SNR" in page and "from-another-lab" in page
+    assert "1 of 3 captures lost some of their frames" in page
 
 
 def test_text_stays_text_in_the_page_and_the_figures(tmp_path):

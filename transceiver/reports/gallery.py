@@ -45,7 +45,7 @@ class Group:
 class Gallery:
     """The figures of those `points` that have captures: `overview` across them, `details` of single ones."""
 
-    def __init__(self, run: StoredRun, points: Points, x_key: str | None, formats: set[str]) -> None:
+    def __init__(self, run: StoredRun, points: Points, x_key: str | None, formats: list[str]) -> None:
         self._run, self._formats = run, formats
         Arrangement(points, x_key)  # refuses a wrong key even if there is nothing to draw yet
         self._points = [point for point in points if point.captures]
@@ -112,7 +112,7 @@ class Gallery:
             )
             note += f" {gross} gross, {net} net, in {format_quantity(modem.bandwidth_hz, 'Hz', 4)}."
         figures = [
-            ("constellation", "Constellation", signals.constellation(measured)),
+            ("constellation", "Constellation, as equalised", signals.constellation(measured)),
             ("spectrum", "Spectrum", signals.spectrum(measured)),
             ("snr", "SNR per subcarrier", signals.carrier_snr(measured, frequencies_hz)),
         ]
@@ -130,7 +130,7 @@ class Gallery:
     def _picture(self, name: str, caption: str, figure: Figure) -> Picture:
         if self._run.manifest.mock:
             style.mark_emulated(figure)
-        return Picture(name, caption, {each: style.render(figure, each) for each in sorted(self._formats)})
+        return Picture(name, caption, {each: style.render(figure, each) for each in self._formats})
 
 
 def _typical_capture(run: StoredRun, point: PointStatistics) -> tuple[Row, Measurement]:

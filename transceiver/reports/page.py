@@ -7,9 +7,9 @@ from importlib.resources import files
 
 from transceiver.campaign.statistics import PointStatistics
 from transceiver.modem import FEC_LIMIT
-from transceiver.reports.gallery import Gallery, Group
+from transceiver.reports.gallery import Gallery, Group, Picture
 from transceiver.reports.grouping import Points, value_text
-from transceiver.reports.markup import Content, Html, join, table, tag
+from transceiver.reports.markup import Content, Html, table, tag
 from transceiver.reports.provenance import EMULATED, provenance
 from transceiver.reports.tables import swept_keys
 from transceiver.store import StoredRun
@@ -47,7 +47,7 @@ def build_page(run: StoredRun, points: Points, gallery: Gallery) -> str:
             (tag("div", tag("span", name), tag("b", value)) for name, value in _headline(points)),
             class_="cards",
         ),
-        tag("div", (_group(group, "h2") for group in gallery.overview), class_="overview"),
+        tag("div", map(_overview, gallery.overview), class_="overview"),
         _section("Outage table", _DEFINITIONS, _outage_table(points)),
         _section("Received signal", gallery.details_note, _details(gallery.details))
         if gallery.details
@@ -66,6 +66,8 @@ def _notices(run: StoredRun, points: Points) -> Iterator[str]:
     if failures := sum((Counter(point.failures) for point in points), Counter()):
         causes = ", ".join(f"{cause}: {count:,}" for cause, count in failures.most_common())
         yield f"{failures.total():,} of {taken:,} captures held no frame ({causes}). They count as outages."
+    if partial := sum(int((point.capture_lost > 0).sum()) - point.failed_captures for point in points):
+        yield f"{partial:,} of {taken:,} captures lost some of their frames. They count as outages."
 
 
 def _headline(points: Points) -> list[tuple[str, Content]]:
@@ -137,34 +139,25 @@ def _section(heading: str, note: str, content: Content) -> Html:
     return tag("section", tag("h2", heading), tag("p", note, class_="note") if note else (), content)
 
 
-def _details(groups: list[Group]) -> Html:
-    """The first point is open and the others folded."""
-    return join(
-        tag("details", tag("summary", group.heading), _group(group), open="" if index else "open")
-        if group.heading
-        else _group(group)
-        for index, group in enumerate(groups)
-    )
-
-
-def _group(group: Group, heading_tag: str = "") -> Html:
-    figures = (
-        tag(
-            "figure",
-            tag(
-                "img",
-                src="data:image/svg+xml;base64," + base64.b64encode(each.files["svg"]).decode(),
-                alt=each.caption,
-            ),
-            () if heading_tag else tag("figcaption", each.caption),
-        )
-        for each in group.pictures
-    )
+def _overview(group: Group) -> Html:
+    """Each figure's axes say what it is, so the heading is its only caption."""
+    figures = tag("div", (tag("figure", _image(each)) for each in group.pictures), class_="figures")
+    width = "several" if len(group.pictures) > 1 else ""
     return tag(
-        "section",
-        tag(heading_tag, group.heading) if heading_tag else (),
-        tag("p", group.note, class_="note") if not heading_tag else (),
-        tag("div", figures, class_="figures"),
-        tag("p", group.note, class_="note") if heading_tag else (),
-        class_="several" if len(group.pictures) > 1 else "",
+        "section", tag("h2", group.heading), figures, tag("p", group.note, class_="note"), class_=width
     )
+
+
+def _details(groups: list[Group]) -> Iterator[Content]:
+    """The first point is open and the others folded."""
+    for index, group in enumerate(groups):
+        figures = (tag("figure", tag("figcaption", each.caption), _image(each)) for each in group.pictures)
+        content: Content = (tag("p", group.note, class_="note"), tag("div", figures, class_="figures"))
+        if group.heading:
+            content = tag("details", tag("summary", group.heading), content, open="" if index else "open")
+        yield content
+
+
+def _image(picture: Picture) -> Html:
+    encoded = base64.b64encode(picture.files["svg"]).decode()
+    return tag("img", src=f"data:image/svg+xml;base64,{encoded}", alt=picture.caption)

@@ -45,7 +45,7 @@ def report(
     with StoredRun(run) as stored:
         atomic.check_free(page, overwrite)
         statistics = run_statistics(stored)
-        formats = {"svg"} if figures is None else {"svg", figure_format}
+        formats = ["svg", "pdf"] if figures is not None and figure_format == "pdf" else ["svg"]
         gallery = Gallery(stored, _chosen(statistics, points), x_key, formats)
         text = build_page(stored, statistics, gallery)
     files = {}

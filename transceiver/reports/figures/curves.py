@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 
 from transceiver.profile.quantities import unit_of
@@ -25,7 +26,7 @@ _ARROW = MarkerStyle(  # down from the point
     Path([(0, 0), (0, -1), (-0.25, -0.65), (0, -1), (0.25, -0.65)], [1, 2, 1, 2, 2]), fillstyle="none"
 )
 _KEYS: dict[str, dict[str, Any]] = {
-    "no errors: bound": {"marker": _ARROW, "markersize": 14},
+    "no errors: bound": {"marker": _ARROW.transformed(Affine2D().translate(0, 0.25)), "markersize": 14},
     "frames lost": {"marker": "o", "markerfacecolor": "white"},
     "no frame": {"marker": "x", "markersize": 5},
 }
@@ -96,7 +97,8 @@ def ber_cdfs(panel: Panel) -> Figure:
         look = style.series_style(index)
         axes.step(x, y, where="post", **dict(look, marker=""))
         marked = left * (right / left) ** ((np.arange(5) + (index + 1) / (len(cdfs) + 1)) / 5)
-        axes.plot(marked, y[np.searchsorted(x, marked, "right") - 1], **dict(look, linestyle="none"))
+        if len(cdfs) > 1:
+            axes.plot(marked, y[np.searchsorted(x, marked, "right") - 1], **dict(look, linestyle="none"))
     axes.set_ylim(-0.03, 1.03)
     return style.finish(axes, _legend(panel), panel.legend_title)
 
@@ -151,7 +153,7 @@ def _sweep_axes(panel: Panel, x_key: str, y_label: str) -> tuple[Axes, dict[int,
     unit, size = unit_of(x_key).symbol, 1.0
     if unit == "Hz":
         unit, size = style.frequency_unit(values[-1])
-    axes = style.new_axes(f"{name} ({unit})" if unit else name, y_label, panel.title)
+    axes = style.new_axes(f"{name} ({unit})" if unit not in ("", "points") else name, y_label, panel.title)
     middle = values[len(values) // 2]
     if values[0] > 0 and values[-1] > _LOG_RATIO * values[0] and values[-1] > 4 * middle:
         axes.set_xscale("log")
@@ -176,6 +178,7 @@ def _category_axes(panel: Panel, x_key: str, axes: Axes) -> tuple[Axes, dict[int
     axes.set_xlim(-0.5, len(names) - 0.5)
     if len(labels) * max(map(len, labels)) > 40:
         axes.set_xticks(range(0, len(names), step), labels, rotation=30, ha="right", rotation_mode="anchor")
+        style.heighten(axes.figure, 0.03 * max(map(len, labels)))
     return axes, places
 
 

@@ -64,7 +64,9 @@ def snr_by_capture(snr_db: NDArray) -> Figure:
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.update_datalim([(0, np.nanmean(snr_db)), (len(snr_db) - 1, np.nanmean(snr_db))])
     crowded = (
-        {"linestyle": "none", "markersize": 2, "markeredgewidth": 0} if len(snr_db) > _MOST_MARKERS else {}
+        {"linestyle": "none", "markersize": 2.5, "markeredgewidth": 0.4}
+        if len(snr_db) > _MOST_MARKERS
+        else {}
     )
     return _channels(axes, np.arange(len(snr_db)), snr_db.T, markevery=1, **crowded)
 
@@ -72,10 +74,14 @@ def snr_by_capture(snr_db: NDArray) -> Figure:
 def _channels(axes: Axes, x: NDArray, rows_db: NDArray, **changes: Any) -> Figure:
     """One line for each row of `[channel, x]`, on an axis that does not magnify a fraction of a dB."""
     spacing: dict[str, Any] = {"markevery": 1 if len(x) <= _MOST_MARKERS else len(x) // 8, "markersize": 3.5}
+    if len(rows_db) == 1 and len(x) > _MOST_MARKERS:
+        spacing["markevery"] = []  # the few markers on a dense line only tell channels apart
     lines = [
         (f"Channel {channel + 1}", axes.plot(x, row, **style.series_style(channel) | spacing | changes)[0])
         for channel, row in enumerate(rows_db)
     ]
+    for _, line in lines[1::2]:  # open markers tell channels apart in grey, even without a line
+        line.set_markerfacecolor("white")
     low, high = axes.get_ylim()
     spare = max(0.0, 4 - (high - low)) / 2
     axes.set_ylim(low - spare, high + spare)

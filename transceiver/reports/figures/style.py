@@ -13,7 +13,7 @@ from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import NullFormatter
 
 from transceiver.modem import FEC_LIMIT
@@ -28,7 +28,7 @@ _SERIES = (  # the colours are Okabe and Ito's; markers and dashes carry a serie
     ("#009e73", "^", "-."),
     ("#000000", "D", ":"),
     ("#cc79a7", "p", (0, (5, 1, 1, 1, 1, 1))),
-    ("#e69f00", "P", (0, (7, 2))),
+    ("#e69f00", "v", (0, (7, 2))),
 )
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _STYLE = {
@@ -49,7 +49,8 @@ _STYLE = {
     "xtick.direction": "in",
     "ytick.direction": "in",
     "lines.linewidth": 1.1,
-    "lines.markersize": 4,
+    "lines.markersize": 4.5,
+    "lines.markeredgewidth": 0.7,
     "text.parse_math": False,  # `$` in a user's text is a dollar
     "pdf.fonttype": 42,
     "svg.hashsalt": "transceiver",
@@ -75,6 +76,12 @@ def new_axes(x_label: str, y_label: str, title: str = "") -> Axes:
     return axes
 
 
+def heighten(figure: FigureBase, inches: float) -> None:
+    """Makes room for more text, so that the axes keep their size."""
+    assert isinstance(figure, Figure)
+    figure.set_figheight(figure.get_figheight() + inches)
+
+
 def series_style(index: int) -> dict[str, Any]:
     """Arguments of `plot` for a series."""
     return dict(zip(("color", "marker", "linestyle"), _SERIES[index % len(_SERIES)], strict=True))
@@ -86,9 +93,9 @@ def finish(axes: Axes, legend: Iterable[tuple[str, Artist]] = (), title: str = "
     assert isinstance(figure, Figure)
     if entries := [(drawable(label), handle) for label, handle in legend if label]:
         labels, handles = zip(*entries, strict=True)
-        across = max(1, min(3, 58 // (max(map(len, labels)) + 9)))
+        across = max(1, min(4, 58 // (max(map(len, labels)) + 9)))
         rows = math.ceil(len(labels) / across)
-        figure.set_figheight(figure.get_figheight() + _LINE_IN * (rows + bool(title)) + 0.1)
+        heighten(figure, _LINE_IN * (rows + bool(title)) + 0.1)
         figure.legend(
             handles,
             labels,
@@ -119,7 +126,8 @@ def ber_scale(axes: Axes, values: Iterable[float], along: str = "y") -> tuple[fl
     else:
         axes.axvline(FEC_LIMIT, **line)
         where = axes.get_xaxis_transform()
-        axes.annotate("FEC", (FEC_LIMIT, 1), (0, 2), xycoords=where, ha="center", **words)
+        axes.annotate("FEC", (FEC_LIMIT, 1), (0, 2), xycoords=where, ha="center", va="bottom", **words)
+        axes.set_title(axes.get_title(), pad=13)
     return ends
 
 
@@ -129,7 +137,7 @@ def frequency_unit(top_hz: float) -> tuple[str, float]:
     return next(((name, size) for name, size in units if top_hz >= 2 * size), ("Hz", 1.0))
 
 
-def drawable(text: str, most: int = 44) -> str:
+def drawable(text: str, most: int = 42) -> str:
     """`text`, shortened in the middle to fit, with an escape for each character that the font lacks."""
     text = "".join(
         letter if ord(letter) in _glyphs() else letter.encode("unicode_escape").decode() for letter in text
@@ -139,7 +147,7 @@ def drawable(text: str, most: int = 44) -> str:
 
 def mark_emulated(figure: Figure) -> None:
     """A figure travels without its page, so it says this itself."""
-    figure.set_figheight(figure.get_figheight() + _LINE_IN)
+    heighten(figure, _LINE_IN)
     figure.suptitle("Emulated, not measured", x=0.99, ha="right", fontsize=7, color=GREY)
 
 
@@ -149,6 +157,7 @@ def render(figure: Figure, file_format: str) -> bytes:
     figure.savefig(
         buffer, format=file_format, metadata={"CreationDate" if file_format == "pdf" else "Date": None}
     )
+    figure.set_layout_engine("none")  # another format keeps this layout, which is slow to find
     return buffer.getvalue()
 
 

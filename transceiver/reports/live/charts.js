@@ -1,8 +1,9 @@
 // Small canvas charts, so that the page needs no library.
 
-const COLOURS = ["#58b7ff", "#ffab4d", "#5fd39a", "#e08be8"];
-const [TEXT, GRID, BAD] = ["#9aa7b8", "#2a3340", "#ff7b72"];
-const MARGIN = { left: 44, right: 14, top: 10, bottom: 36 };
+const COLOURS = ["#58b7ff", "#ffab4d", "#e08be8", "#e8edf3"];
+const [TEXT, GRID] = ["#9aa7b8", "#2a3340"];
+export const [GOOD, BAD] = ["#5fd39a", "#ff7b72"];
+const MARGIN = { left: 44, right: 28, top: 10, bottom: 36 };
 
 export const colour = (channel) => COLOURS[channel % COLOURS.length];
 
@@ -86,8 +87,8 @@ export class Chart {
     if (Number.isFinite(y)) this.box(fill, this.x(x) - 2, this.y(y) - 2, 4, 4);
   }
 
-  bound(x, y) {
-    this.text("▽", this.x(x), this.y(y), colour(0));
+  bound(x, y, fill) {
+    this.text("▽", this.x(x), this.y(y), fill);
   }
 
   failure(x) {
@@ -95,8 +96,8 @@ export class Chart {
   }
 
   limit(y, name) {
-    for (let x = MARGIN.left; x < this.right - 4; x += 9) this.box(BAD, x, this.y(y), 5, 1);
-    this.text(name, MARGIN.left + 16, this.y(y) - 8, BAD);
+    for (let x = MARGIN.left; x < this.right - 4; x += 9) this.box(TEXT, x, this.y(y), 5, 1);
+    this.text(name, this.right + 15, this.y(y));
   }
 }
 

@@ -1,5 +1,5 @@
 // Asks for new captures a few times a second. Text from the bench enters the page only as textContent.
-import { Chart, blank, colour, constellations, range } from "./charts.js";
+import { BAD, Chart, GOOD, blank, colour, constellations, range } from "./charts.js";
 
 const POLL_MS = 300;
 const REPLY_TIMEOUT_MS = 5000;
@@ -79,8 +79,10 @@ function showErrors(entry) {
 function drawSpectrum({ spectrum_db: rows, spectrum_span_hz: spanHz }) {
   if (!spanHz) return blank(byId("spectrum"), "This source gives no spectrum");
   const [unit, hz] = spanHz >= 1e6 ? ["MHz", 1e6] : ["kHz", 1e3];
-  const peak = Math.max(...rows.flat().filter(Number.isFinite));
-  const levels = rows.map((row) => row.map((value) => Math.max(value - peak, -100)));
+  const levels = rows.map((row) => {
+    const peak = Math.max(...row.filter(Number.isFinite)); // each channel has its own scope range
+    return row.map((value) => Math.max(value - peak, -100));
+  });
   const xLabel = `Frequency (${unit})`;
   const chart = new Chart(byId("spectrum"), { x: [0, spanHz / hz], y: range(levels.flat(), 20), xLabel });
   const frequencies = rows[0].map((_, index) => ((index / (rows[0].length - 1)) * spanHz) / hz);
@@ -120,8 +122,8 @@ function drawHistory() {
   ber.limit(Math.log10(state.fec_limit), "FEC");
   history.forEach((entry, index) => {
     if (entry.ber === null) for (const chart of [snr, ber]) chart.failure(entry.number);
-    else if (entry.ber === 0) ber.bound(entry.number, powers[index]);
-    else ber.dot(entry.number, powers[index], colour(entry.outage ? 1 : 0));
+    else if (entry.ber === 0) ber.bound(entry.number, powers[index], entry.outage ? BAD : GOOD);
+    else ber.dot(entry.number, powers[index], entry.outage ? BAD : GOOD);
   });
 }
 
