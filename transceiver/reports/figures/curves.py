@@ -95,10 +95,10 @@ def ber_cdfs(panel: Panel) -> Figure:
         x = np.concatenate([[left], values.clip(left), [right]])
         y = np.concatenate([[shares[0] if values[0] == 0 else 0], shares, [1]])
         look = style.series_style(index)
-        axes.step(x, y, where="post", **dict(look, marker=""))
+        axes.step(x, y, where="post", **_changed(look, marker=""))
         marked = left * (right / left) ** ((np.arange(5) + (index + 1) / (len(cdfs) + 1)) / 5)
         if len(cdfs) > 1:
-            axes.plot(marked, y[np.searchsorted(x, marked, "right") - 1], **dict(look, linestyle="none"))
+            axes.plot(marked, y[np.searchsorted(x, marked, "right") - 1], **_changed(look, linestyle="none"))
     axes.set_ylim(-0.03, 1.03)
     return style.finish(axes, _legend(panel), panel.legend_title)
 
@@ -113,7 +113,7 @@ def _draw_ber(
     if bars := bars and len(rows) <= _MOST_BARS:
         _draw_bars(axes, x[counted], low[counted], high[counted], look["color"])
     level = np.select([clean, dark], [high, _NO_FRAME_BER], ber)
-    alone = dict(look, linestyle="none")
+    alone = _changed(look, linestyle="none")
     axes.plot(x[clean], high[clean], **alone)
     size = look.get("markersize", 4)
     for key, chosen, change in (
@@ -126,9 +126,13 @@ def _draw_ber(
         ("no frame", dark, {"marker": "x", "markersize": size + 1}),
     ):
         if chosen.any():
-            axes.plot(x[chosen], level[chosen], **dict(alone, **change))
+            axes.plot(x[chosen], level[chosen], **_changed(alone, **change))
             keys.add(key)
     return [*level, *high[clean] / 2, *(np.concatenate([low[counted], high[counted]]) if bars else ())]
+
+
+def _changed(look: dict[str, Any], **changes: Any) -> dict[str, Any]:
+    return look | changes
 
 
 def _draw_bars(axes: Axes, x: NDArray, low: NDArray, high: NDArray, colour: str) -> None:
