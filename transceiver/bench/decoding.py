@@ -3,8 +3,9 @@
 import math
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,8 @@ from transceiver.modem import Modem, Playback
 from transceiver.profile import Profile, load_profile
 from transceiver.profile.quantities import format_quantity
 from transceiver.store import StoredRun
+from transceiver.store.results import Row
+from transceiver.workers import Cluster, Cores
 
 Capture = Record | np.ndarray | str | Path | Sequence[str | Path]
 
@@ -33,8 +36,12 @@ def decode(profile: Profile | str | Path, capture: Capture, sample_rate_hz: floa
     profile = load_profile(profile)
     if sample_rate_hz is not None and not (math.isfinite(sample_rate_hz) and sample_rate_hz > 0):
         raise InputError(f"the sample rate must be a positive number, not {sample_rate_hz}")
+    return decode_records(profile, *_records(capture, sample_rate_hz))
+
+
+def decode_records(profile: Profile, source: str, records: Sequence[Record]) -> Result:
+    """Decodes records that came from `source`, which messages name."""
     modem = build_modem(profile)
-    source, records = _records(capture, sample_rate_hz)
     outcomes = []
     for record in records:
         if record.sample_rate_hz is None:
@@ -47,11 +54,16 @@ def decode(profile: Profile | str | Path, capture: Capture, sample_rate_hz: floa
 
 
 def decode_run(
-    folder: str | Path, point: int = 0, *, progress: Progress = no_progress, notify: Notify = warn
+    folder: str | Path,
+    point: int = 0,
+    *,
+    scheduler: str | None = None,
+    progress: Progress = no_progress,
+    notify: Notify = warn,
 ) -> Result:
     """Decodes a stored run, or one point of a campaign, again from its samples. The folder is not changed.
 
-    A capture whose samples were dropped counts with its stored result.
+    A capture whose samples were dropped counts with its stored result. `scheduler` is a dask address.
     """
     with StoredRun(folder) as run:
         total, planned = run.count(point), run.manifest.captures
@@ -59,17 +71,25 @@ def decode_run(
             raise InputError(f"{folder} holds no capture" + (f" at point {point}" if point else ""))
         if total < planned:
             notify(f"{folder} is unfinished: it holds {total} of {planned} captures")
-        outcomes, dropped, setup = [], 0, None
-        for done, row in enumerate(run.rows(point)):
-            progress("Decoding", done, total)
-            if row.setup != setup:
-                setup, modem = row.setup, stored_modem(run, row.setup)
-            outcomes.append(decode_record(modem, run.record(row)) if row.kept else Outcome.from_row(row))
-            dropped += not row.kept
+        rows, outcomes = list(run.rows(point)), []
+        modem_of = lru_cache(1)(lambda setup: stored_modem(run, setup))
+
+        def task(row: Row) -> Callable[[], Outcome]:
+            modem = modem_of(row.setup)
+            if scheduler is not None:  # a copy without the arrays that it has worked out
+                modem = Modem(modem.settings, modem.seed, modem.playback, modem.payload)
+            if not row.kept:
+                return partial(Outcome.from_row, row)
+            return partial(decode_record, modem, run.record(row))
+
+        with Cores(1) if scheduler is None else Cluster(scheduler) as workers:
+            for outcome in workers.in_order(map(task, rows)):
+                outcomes.append(outcome)
+                progress("Decoding", len(outcomes), total)
         progress("Captures", total, total)
-        if dropped:
+        if dropped := sum(not row.kept for row in rows):
             notify(f"the samples of {dropped} capture(s) were not kept, so their stored results are used")
-        return Result(modem, outcomes, run.manifest.mock, run.path)
+        return Result(modem_of(rows[-1].setup), outcomes, run.manifest.mock, run.path)
 
 
 def stored_modem(run: StoredRun, setup_number: int) -> Modem:

@@ -1,0 +1,155 @@
+"""`transceiver simulate`"""
+
+import math
+from typing import TYPE_CHECKING
+
+import click
+
+from transceiver.cli import options
+from transceiver.cli.failures import FailedWithResults
+from transceiver.cli.output import note, print_json, progress_bar
+
+if TYPE_CHECKING:
+    from transceiver.profile import Profile
+    from transceiver.simulation import Crossing, Point, Simulation
+
+_NUMBER = options.Quantity("count")
+_TITLES = {"link.snr_db": "Required SNR", "modem.bandwidth_hz": "Largest bandwidth"}
+
+
+@click.command()
+@click.option(
+    "--sweep",
+    multiple=True,
+    metavar="KEY=A,B,C",
+    help="Values of a profile key, or a range START:STEP:STOP. Repeat it for a grid.",
+)
+@click.option("--perfect-csi", is_flag=True, help="Work on cells, with the true channel known.")
+@click.option(
+    "--errors",
+    type=_NUMBER,
+    default=1000,
+    show_default=True,
+    metavar="N",
+    help="Stop a point at N bit errors.",
+)
+@click.option("--max-bits", type=_NUMBER, metavar="N", help="Stop a point after N bits [default: 5M].")
+@click.option(
+    "--target-ber",
+    type=_NUMBER,
+    metavar="BER",
+    help="Where to read off the SNR or bandwidth [default: the FEC limit, 3.8e-3].",
+)
+@click.option("--workers", type=int, metavar="N", help="Cores to use [default: all].")
+@options.scheduler_option
+@options.profile_argument
+@options.json_option
+def command(
+    profile: "Profile",
+    sweep: tuple[str, ...],
+    perfect_csi: bool,
+    errors: float,
+    max_bits: float | None,
+    target_ber: float | None,
+    workers: int | None,
+    scheduler: str | None,
+    as_json: bool,
+) -> None:
+    """Measure BER on the modelled link, without instruments.
+
+    Every point goes through real samples, sync and channel estimation, unless --perfect-csi is given.
+    A sweep of link.snr_db gives the required SNR, and one of modem.bandwidth_hz the largest bandwidth.
+    """
+    from transceiver.modem import FEC_LIMIT
+    from transceiver.simulation import simulate
+
+    notes: list[str] = []
+    with progress_bar() as progress:
+        simulation = simulate(
+            profile,
+            sweep,
+            perfect_csi=perfect_csi,
+            errors=math.ceil(errors),
+            max_bits=None if max_bits is None else math.ceil(max_bits),
+            target_ber=target_ber or FEC_LIMIT,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+            notify=notes.append,
+        )
+    for message in notes:
+        note(message)
+    if not as_json:
+        _show(simulation)
+    if all(point.ber is None for point in simulation.points):
+        reason = simulation.points[-1].failure
+        raise FailedWithResults(f"no point gave a BER: {reason}. Raise link.snr_db", simulation.to_dict())
+    if as_json:
+        print_json(simulation.to_dict())
+
+
+def _show(simulation: "Simulation") -> None:
+    receiver = (
+        "perfect channel knowledge (cells only: no sync, estimation, clock offset or nonlinearity)"
+        if simulation.perfect_csi
+        else "the whole receiver (real samples, sync and channel estimation)"
+    )
+    click.echo(f"Simulated with {receiver}\n")
+    heads = [*simulation.points[0].settings, "BER", "95 % interval", "Errors", "Bits", "EVM", "PAPR", ""]
+    _print_table([heads, *map(_point_row, simulation.points)])
+    crossings = simulation.crossings
+    for key, title in _TITLES.items():
+        if curves := [crossing for crossing in crossings if crossing.key == key]:
+            click.echo()
+            heads = [*curves[0].settings, f"{title} at BER {simulation.target_ber:.1e}"]
+            _print_table([heads, *([*_values(curve.settings), _verdict(curve)] for curve in curves)])
+
+
+def _point_row(point: "Point") -> list[str]:
+    figures = ["-"] * 5
+    if point.ber_interval is not None:
+        figures = [
+            f"{point.ber:.2e}" if point.bit_errors else "0",
+            "{:.2e} to {:.2e}".format(*point.ber_interval),
+            f"{point.bit_errors:,}",
+            f"{point.bits:,}",
+            f"{point.evm_db:.1f} dB",
+        ]
+    papr = "-" if point.papr_db is None else f"{point.papr_db:.1f} dB"
+    return [*_values(point.settings), *figures, papr, point.failure or ""]
+
+
+def _values(settings: dict[str, object]) -> list[str]:
+    from transceiver.profile.quantities import format_quantity
+    from transceiver.profile.sweep import describe_value
+
+    return [
+        format_quantity(value, "Hz")
+        if key.endswith(("bandwidth_hz", "rate_hz")) and isinstance(value, float)
+        else describe_value(value)
+        for key, value in settings.items()
+    ]
+
+
+def _verdict(crossing: "Crossing") -> str:
+    from transceiver.profile.quantities import format_quantity
+
+    is_snr = crossing.key == "link.snr_db"
+
+    def shown(value: float) -> str:
+        return f"{value:.2f} dB" if is_snr else format_quantity(value, "Hz", 4)
+
+    if crossing.value is None or crossing.interval is None:
+        if crossing.status == "never-met":
+            return "not reached: no point meets it"
+        return f"not reached: the {'lowest' if is_snr else 'widest'} point already meets it"
+    if crossing.status == "bound":
+        return f"at {'most' if is_snr else 'least'} {shown(crossing.value)}: sweep finer to interpolate"
+    return f"{shown(crossing.value)} ({shown(crossing.interval[0])} to {shown(crossing.interval[1])})"
+
+
+def _print_table(rows: list[list[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for number, row in enumerate(rows):
+        line = "  ".join(map(str.ljust, row, widths)).rstrip()
+        click.echo(click.style(line, bold=number == 0))

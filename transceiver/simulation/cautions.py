@@ -1,0 +1,44 @@
+"""What a user could misread in a sweep's results."""
+
+from collections.abc import Iterator, Sequence
+
+from transceiver.profile.sweep import SweepPoint
+
+_READ_OUTSIDE_THE_MODEL = (
+    "seed",
+    "generator.amplitude_vpp",
+    "generator.sample_rate_hz",
+    "scope.sample_rate_hz",
+    "pump.running",
+)
+_NEED_SAMPLES = (
+    "scope.sample_rate_hz",
+    "link.sfo_ppm",
+    "link.led_saturation_v",
+    "link.led_asymmetry",
+    "link.bubble_coherence_s",
+    "modem.clock_estimator",
+    "modem.clock_compensation",
+    "modem.training_symbols",
+    "modem.prefix",
+    "modem.suffix",
+)
+_KEPT_BY_IDEAL = ("link.snr_db", "link.ratio", "link.ideal", "link.reference_density_v2_per_hz")
+_CHANGE_THE_DRIVE = ("modem.bandwidth_hz", "generator.amplitude_vpp", "modem.headroom_db")
+
+
+def cautions(grid: Sequence[SweepPoint], perfect_csi: bool) -> Iterator[str]:
+    """One message for each swept key that does not act as it would on a bench."""
+    links = [point.profile.link for point in grid]
+    for key in grid[0].settings:
+        if not key.startswith(("modem.", "link.")) and key not in _READ_OUTSIDE_THE_MODEL:
+            yield f"{key} has no effect: a simulation has no instruments"
+        elif perfect_csi and key in _NEED_SAMPLES:
+            yield f"{key} does not change the BER with perfect channel knowledge, which has no samples"
+        elif key.startswith("link.") and key not in _KEPT_BY_IDEAL and all(link.ideal for link in links):
+            yield f"{key} has no effect: link.ideal leaves only noise and link.ratio"
+        elif key in _CHANGE_THE_DRIVE and links[0].reference_density_v2_per_hz is None:
+            yield (
+                f"Es/N0 stays at link.snr_db while {key} changes. To hold the noise level instead, as on a "
+                "bench, set link.reference_density_v2_per_hz"
+            )
