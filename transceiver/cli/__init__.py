@@ -5,12 +5,13 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import click
 
 import transceiver
-from transceiver.bench.signals import signals_held, stop_on_signals
+from transceiver.bench.signals import Stopped, signals_held, stop_on_signals
 from transceiver.cli.failures import report_failure
 
 # In the order of `--help`. Each is the function `command` in the module of that name.
@@ -24,6 +25,7 @@ COMMANDS = (
     "capture",
     "doctor",
     "mock",
+    "campaign",
     "simulate",
     "report",
     "export",
@@ -69,8 +71,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except (Exception, KeyboardInterrupt) as error:
             if os.environ.get("TRANSCEIVER_TRACEBACK"):
                 raise
-            with signals_held():
-                return report_failure(error, as_json="--json" in arguments)
+            with suppress(Stopped), signals_held():  # it is ending anyway
+                status = report_failure(error, as_json="--json" in arguments)
+            return status
     return 0
 
 

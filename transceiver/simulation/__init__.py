@@ -2,6 +2,6 @@
 
 from transceiver.simulation.crossing import Crossing
 from transceiver.simulation.point import Point
-from transceiver.simulation.simulate import Simulation, simulate
+from transceiver.simulation.sweeping import Simulation, simulate
 
 __all__ = ["Crossing", "Point", "Simulation", "simulate"]

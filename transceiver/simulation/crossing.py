@@ -50,7 +50,7 @@ def _between(bad: Point, good: Point, key: str, ber: float) -> tuple[Status, flo
     def cross(at_start: float, at_end: float) -> float:
         if at_start <= ber or at_end >= ber:
             return start if at_start <= ber else end
-        share = (_q_db(ber) - _q_db(at_start)) / (_q_db(at_end) - _q_db(at_start))
+        share = (q_factor_db(ber) - q_factor_db(at_start)) / (q_factor_db(at_end) - q_factor_db(at_start))
         # Roll-off and noise change by so many dB an octave.
         return start * (end / start) ** share if key.endswith("_hz") else start + (end - start) * share
 
@@ -63,6 +63,6 @@ def _between(bad: Point, good: Point, key: str, ber: float) -> tuple[Status, flo
     return "interpolated", cross(bad.ber, good.ber), (min(hopeful, safe), max(hopeful, safe))
 
 
-def _q_db(ber: float) -> float:
+def q_factor_db(ber: float) -> float:
     """The Q factor in dB. It follows SNR in dB almost in a straight line, which log BER does not."""
     return 20 * math.log10(-NormalDist().inv_cdf(min(max(ber, 1e-300), 0.49)))

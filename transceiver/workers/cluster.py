@@ -24,7 +24,7 @@ class Cluster(Workers):
             import distributed
         except ImportError:
             raise InputError(
-                f'--scheduler needs the extra {transceiver.DISTRIBUTION}[dask]: pip install "dask[distributed]"'
+                f'--scheduler needs {transceiver.DISTRIBUTION}[dask]: pip install "dask[distributed]"'
             ) from None
         self._name = f"the dask scheduler at {address}"
         with ExitStack() as stack:
