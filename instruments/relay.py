@@ -48,6 +48,10 @@ class Relay(ABC):
         """Open the normally open contact."""
         self._switch(False)
 
+    def check_on(self) -> None:
+        """Raise if the line was cut since `on()`: a board that was replugged has been off meanwhile."""
+        self._switch(True, tries=1)
+
     def close(self) -> None:
         """Switch off and release the port."""
         try:
@@ -74,9 +78,9 @@ class Relay(ABC):
     def _exchange(self, on: bool) -> bool | None:
         """Switch, then return the state that the board reports, or None if it cannot report."""
 
-    def _switch(self, on: bool) -> None:
+    def _switch(self, on: bool, tries: int = 2) -> None:
         """Try twice, reopening the port in between: a board that was replugged needs it."""
-        for _ in range(2):
+        for _ in range(tries):
             try:
                 if not self._line.is_open:
                     self._line.open()

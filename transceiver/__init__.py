@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from transceiver.bench.result import Result
     from transceiver.bench.running import run
     from transceiver.bench.session import Bench
+    from transceiver.campaign.plan import load_plan
+    from transceiver.campaign.running import run_campaign
     from transceiver.profile import Profile, load_profile
     from transceiver.reports.exporting import export
     from transceiver.reports.reporting import report
@@ -28,9 +30,11 @@ __all__ = [
     "decode",
     "decode_run",
     "export",
+    "load_plan",
     "load_profile",
     "report",
     "run",
+    "run_campaign",
     "simulate",
     "waveform",
 ]
@@ -47,9 +51,11 @@ _HOMES = {
     "decode": "transceiver.bench.decoding",
     "decode_run": "transceiver.bench.decoding",
     "export": "transceiver.reports.exporting",
+    "load_plan": "transceiver.campaign.plan",
     "load_profile": "transceiver.profile",
     "report": "transceiver.reports.reporting",
     "run": "transceiver.bench.running",
+    "run_campaign": "transceiver.campaign.running",
     "simulate": "transceiver.simulation",
     "waveform": "transceiver.bench.fitting",
 }

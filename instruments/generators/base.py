@@ -99,6 +99,9 @@ class Generator(Instrument, ABC):
             raise InstrumentError(f"{self.limits.model}: no waveform is loaded, so the outputs stay off")
         self._start(self._program)
 
+    def check_playing(self) -> None:
+        """Raise InstrumentError if an output that was started is off, where the instrument can tell."""
+
     @abstractmethod
     def stop(self) -> None:
         """Switch the outputs off, also after a fault. InstrumentError means that they may still be on."""

@@ -57,6 +57,11 @@ class ScpiGenerator(Generator):
             if self._may_be_on:
                 raise InstrumentError(f"{error}. Its outputs may still be on: switch them off") from None
 
+    def check_playing(self) -> None:
+        channels = self._program.channels if self._program else ()
+        if off := self.retry(lambda: [channel for channel in channels if not self._is_on(channel)]):
+            raise self.connection.error(f"OUTP{off[0]}?", "the output has gone off, as after a restart")
+
     def settings(self) -> dict[str, Any]:
         channels = self._program.channels if self._program else self._outputs()
         keys = list(self.queries) if self._program else ["amplitude_vpp", "offset_v"]

@@ -145,6 +145,26 @@ class Scope(Instrument, ABC):
         self.retry(lambda: self._autorange(keep_scale=False))
         self._autoranged = True
 
+    @property
+    def ranges(self) -> dict[int, Vertical]:
+        """The vertical range of each configured channel."""
+        return dict(self._vertical)
+
+    def set_ranges(self, ranges: dict[int, Vertical]) -> None:
+        """Goes back to earlier `ranges`, or to wider ones, without taking a record."""
+        self._require_configured()
+
+        def apply() -> None:
+            self._apply(self._wanted)
+            for channel, vertical in ranges.items():
+                if vertical != self._vertical[channel]:
+                    scale_v = min(vertical.scale_v, self.scale_limits_v[1])
+                    self.set_vertical(channel, Vertical(scale_v, vertical.centre_v))
+                    self._vertical[channel] = self._checked_vertical(channel)
+
+        self.retry(apply)
+        self._autoranged = True
+
     def capture(self) -> Record:
         """One new acquisition of the configured channels, at the rate that its preamble gives."""
         self._require_configured()

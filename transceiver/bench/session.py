@@ -90,10 +90,10 @@ class Bench:
         """The instruments that a measurement needs. The pump is first, since connecting switches it off."""
         return ("generator", "scope") if self.profile.pump.model == "none" else ("pump", "generator", "scope")
 
-    def switch(self, profile: Profile) -> None:
+    def switch(self, profile: Profile, modem: Modem | None = None) -> None:
         """Takes on another profile, keeping the connections unless its instruments differ. Then `prepare`."""
         check_levels(profile)
-        modem = build_modem(profile)
+        modem = modem or build_modem(profile)  # a caller that has built it already may pass it
         if wiring(profile) != wiring(self.profile):
             self.instruments.close()
             self.site.close()

@@ -15,12 +15,12 @@ from transceiver.cli.output import print_json, print_result
 def command(
     name: str | None, resolved: bool, assignments: tuple[str, ...], seed: int | None, as_json: bool
 ) -> None:
-    """List the built-in profiles, or print one to copy and edit.
+    """List the built-in profiles and campaign plans, or print one to copy and edit.
 
     NAME may also be your own file, to check it. --set and --seed imply --resolved.
     """
     from instruments.files.text import read_text
-    from transceiver.profile.catalogue import builtin_profiles, find_profile, headline
+    from transceiver.profile.catalogue import builtin_plans, builtin_profiles, find_profile, headline
     from transceiver.profile.yaml_text import MAX_BYTES
 
     resolved = resolved or bool(assignments) or seed is not None
@@ -28,9 +28,23 @@ def command(
         if resolved:
             raise click.UsageError("name the profile to resolve")
         rows = [(name, headline(path)) for name, path in builtin_profiles().items()]
-        print_result(
-            as_json, {"profiles": [{"name": name, "description": text} for name, text in rows]}, rows
-        )
+        plans = [(name, headline(path)) for name, path in builtin_plans().items()]
+        fields = {
+            kind: [{"name": name, "description": text} for name, text in entries]
+            for kind, entries in (("profiles", rows), ("plans", plans))
+        }
+        print_result(as_json, fields, rows + plans)
+        return
+
+    if plan_path := builtin_plans().get(name.strip().lower()):
+        if resolved:
+            raise click.UsageError(f"{name} is a campaign plan: check it with `campaign --dry-run`")
+        if as_json:
+            from transceiver.campaign.plan import load_plan
+
+            print_json(load_plan(name).to_dict())
+        else:
+            click.echo(read_text(plan_path, MAX_BYTES), nl=False)
         return
 
     from transceiver.profile import dump_profile, load_profile

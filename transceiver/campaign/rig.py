@@ -1,0 +1,173 @@
+"""A bench that goes back and forth between the points of a plan."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from instruments.errors import InstrumentError, MeasurementError
+from instruments.record import Record
+from instruments.scopes.vertical import Vertical, is_clipped, round_up
+from transceiver.bench.acquisition import Acquisition, fit_acquisition
+from transceiver.bench.connections import wiring
+from transceiver.bench.session import Bench, Notify
+from transceiver.bench.sites import Emulators
+from transceiver.campaign.modems import Modems, signal_key
+from transceiver.campaign.plan import Plan
+from transceiver.profile import Profile
+from transceiver.profile.sweep import describe
+
+RETAKES_WHEN_CLIPPED = 5
+_WIDENING = 1.5
+
+
+@dataclass
+class Station:
+    """What a calibration found for one point, and the stored setup that says so."""
+
+    profile: Profile  # with the tables that training chose
+    ranges: dict[int, Vertical]
+    is_due: bool = False  # for calibrating again
+    setup: int | None = None
+
+
+class Rig(Bench):
+    """Calibrates each point once, so that a later visit costs one load and takes no record."""
+
+    def __init__(
+        self, plan: Plan, modems: Modems, *, mock: bool | Emulators, log_scpi: Path | None, notify: Notify
+    ) -> None:
+        super().__init__(plan.points[0].profile, mock=mock, log_scpi=log_scpi, notify=notify)
+        self.stations: dict[int, Station] = {}
+        self._plan, self._modems = plan, modems
+        self._playing: str | None = None
+        self._listening: Acquisition | None = None
+        self._stirred = True  # an earlier process may have left the pump running
+
+    @property
+    def pump_runs(self) -> bool:
+        return self._pump_runs
+
+    def make_safe(self) -> None:
+        """Switches the pump and the outputs off, whatever state they were found in."""
+        self._playing = None
+        self.instruments.connect(*(role for role in self.roles if role != "scope"))
+        self.instruments.generator.stop()
+        if self._pump_runs:
+            self.instruments.relay.off()
+            self._pump_runs, self._stirred = False, True
+
+    def let_go(self, fault: InstrumentError) -> None:
+        """Switches off what still answers and drops every connection. The next use starts afresh."""
+        self._playing = self._listening = None
+        self._pump_runs, self._stirred = False, self._stirred or self._pump_runs
+        for station in self.stations.values():
+            station.setup = None
+        self.instruments.close(fault)
+
+    def is_due(self, point: int) -> bool:
+        return point not in self.stations or self.stations[point].is_due
+
+    def expire(self) -> None:
+        """Makes every point due for calibration."""
+        for station in self.stations.values():
+            station.is_due = True
+
+    def moves_pump(self, point: int) -> bool:
+        """Whether going to `point` uses the relay or its connection."""
+        profile = self._plan.points[point].profile
+        wanted = profile.pump.model != "none" and profile.pump.running
+        return wanted != self._pump_runs or wiring(profile) != wiring(self.profile)
+
+    def calibrate(self, points: Iterable[int]) -> None:
+        """In still water, repeats each point's training pass, if it has one, and ranges the scope on it."""
+        for point in points:
+            self._adopt(self._plan.points[point].profile)
+            self._still_the_water()
+            is_trained = self._retrain(point)
+            self._load()
+            self._listening = fit_acquisition(self.profile.scope, self.modem)
+            self.listen(self._listening)
+            self.stations[point] = Station(self.profile, self.instruments.scope.ranges, not is_trained)
+
+    def visit(self, point: int) -> Station:
+        """Plays a calibrated point's waveform, with its ranges and its pump setting."""
+        station = self.stations[point]
+        self._adopt(station.profile)
+        self._load()
+        scope, acquisition = self.instruments.scope, fit_acquisition(self.profile.scope, self.modem)
+        if acquisition != self._listening:
+            scope.configure(acquisition.channels, acquisition.sample_rate_hz, acquisition.points)
+            self._listening = acquisition
+        scope.set_ranges(station.ranges)
+        if not self.profile.pump.running:
+            self._still_the_water()
+        elif not self._pump_runs:
+            self.set_pump(True)
+        return station
+
+    def capture_in_range(self, station: Station) -> Record:
+        """A record that is not clipped, of a generator that was still playing when it ended."""
+        scope = self.instruments.scope
+        for _ in range(RETAKES_WHEN_CLIPPED + 1):
+            record = self.capture()
+            self.instruments.generator.check_playing()
+            station.ranges = scope.ranges
+            clipped = [
+                channel
+                for channel, codes in zip(scope.channels, record.codes, strict=True)
+                if is_clipped(codes, scope.rails)
+            ]
+            if not clipped:
+                return record
+            # The fade that clipped is over, so a new look at the signal would find no reason to widen.
+            scope.set_ranges(
+                {
+                    channel: Vertical(round_up(_WIDENING * scale_v), centre_v)
+                    for channel, (scale_v, centre_v) in station.ranges.items()
+                    if channel in clipped
+                }
+            )
+        raise MeasurementError(
+            f"{scope.model}: channel {clipped[0]} is still clipped after ranging again "
+            f"{RETAKES_WHEN_CLIPPED} times; attenuate the signal"
+        )
+
+    def _adopt(self, profile: Profile) -> None:
+        if wiring(profile) != wiring(self.profile):
+            self._playing = self._listening = None
+            self._stirred |= self._pump_runs
+        if profile is not self.profile:
+            self.switch(profile, self._modems[profile])
+        self.instruments.connect(*self.roles)
+
+    def _still_the_water(self) -> None:
+        if self._pump_runs or self._stirred:
+            self._pump_runs = self.profile.pump.model != "none"  # so that switching off waits
+            self.set_pump(False)
+            self._stirred = False
+
+    def _retrain(self, point: int) -> bool:
+        """False if the pass found no frame. That is the link's doing, so the point is still measured."""
+        if not self.profile.modem.needs_channel:
+            return True
+        self._playing = None
+        try:
+            self._train()
+        except InstrumentError:
+            raise
+        except MeasurementError as error:
+            if point in self.stations:
+                self._adopt(self.stations[point].profile)
+            tables = (
+                "as for a flat channel" if self.profile.modem.needs_channel else "with its earlier tables"
+            )
+            where = describe(self._plan.points[point].settings) or "the point"
+            self._tell(f"{where} is measured {tables} until it can be trained, as {error}")
+            return False
+        return True
+
+    def _load(self) -> None:
+        if (key := signal_key(self.profile)) != self._playing:
+            self._playing = None
+            self.play(self.modem.waveform.samples, self.modem.sample_rate_hz)
+            self._playing = key

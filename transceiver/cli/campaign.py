@@ -1,0 +1,115 @@
+"""`transceiver campaign`"""
+
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from transceiver.cli import options, summary
+from transceiver.cli.live import live_page
+from transceiver.cli.output import note, print_json, print_result, print_rows, progress_bar
+
+if TYPE_CHECKING:
+    from transceiver.campaign.plan import Plan
+    from transceiver.campaign.running import CampaignResult
+
+
+@click.command()
+@click.argument("source", metavar="PLAN")
+@click.option("--out", type=options.PATH, metavar="DIR", help="A new folder, or one to resume.")
+@click.option("--captures", type=int, metavar="N", help="Captures at each point, in place of the plan's.")
+@click.option("--dry-run", is_flag=True, help="Check every point and estimate time and disk. Touch nothing.")
+@options.mock_option
+@options.live_option
+@options.set_option
+@options.seed_option
+@options.log_option
+@options.json_option
+def command(
+    source: str,
+    out: Path | None,
+    captures: int | None,
+    dry_run: bool,
+    mock: bool,
+    live: bool,
+    assignments: tuple[str, ...],
+    seed: int | None,
+    log_scpi: Path | None,
+    as_json: bool,
+) -> None:
+    """Measure a sweep unattended. The same command resumes it.
+
+    PLAN is a YAML file, or the built-in `bubbles`.
+    """
+    if out is None and not dry_run:
+        raise click.UsageError("give --out DIR, the folder to store the campaign in")
+
+    from transceiver.campaign.plan import load_plan
+    from transceiver.campaign.running import run_campaign
+
+    plan = load_plan(source, assignments, seed=seed, captures=captures)
+    if dry_run or out is None:
+        _rehearse(plan, out, mock, as_json)
+        return
+    with live_page(live, plan.name, emulated=mock) as publish, progress_bar() as progress:
+        result = run_campaign(
+            plan, out, mock=mock, log_scpi=log_scpi, progress=progress, notify=note, publish=publish
+        )
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        _show(result)
+
+
+def _rehearse(plan: "Plan", out: Path | None, mock: bool, as_json: bool) -> None:
+    from dataclasses import asdict
+
+    from transceiver.campaign.estimate import estimate, missing_addresses
+    from transceiver.campaign.folder import captures_taken, free_bytes
+    from transceiver.campaign.modems import Modems
+    from transceiver.campaign.schedule import round_count
+    from transceiver.profile.quantities import format_quantity
+
+    taken = captures_taken(plan, out, mock) if out else [0] * len(plan.points)
+    left, free = estimate(plan, taken, mock, Modems()), free_bytes(out or Path())
+    if not mock and (missing := missing_addresses(plan)):
+        note(f"to run this in the lab, set {', '.join(missing)}")
+    if left.disk_bytes > free:
+        note("the disk is too small: make room, or keep fewer captures with the plan's `keep`")
+    bound = "at most" if plan.settings.keep == "failures" else "about"
+    rows = [
+        ("Points", f"{len(plan.points)}, all checked; {round_count(plan.settings)} round(s)"),
+        ("Captures", f"{left.captures:,} to take" + (f", {sum(taken):,} stored" if any(taken) else "")),
+        ("Time", f"about {timedelta(seconds=round(left.duration_s))}, at assumed instrument speeds"),
+        ("Disk", f"{bound} {format_quantity(left.disk_bytes, 'B', 3)}; {format_quantity(free, 'B', 3)} free"),
+        ("Prompts", f"{left.prompts} for settings made by hand"),
+    ]
+    points = [{"settings": point.settings, "captures": plan.settings.captures} for point in plan.points]
+    print_result(as_json, {"points": points, **asdict(left), "free_bytes": free, "mock": mock}, rows)
+
+
+def _show(result: "CampaignResult") -> None:
+    from transceiver.profile.sweep import describe_value
+
+    keys = list(result.points[0].settings)
+    table = [[*keys, "captures", "no frame", "BER", "outage", "95 % interval", "scintillation"]]
+    for point in result.points:
+        low, high = point.outage_interval or (0, 1)
+        table.append(
+            [
+                *(describe_value(point.settings[key]) for key in keys),
+                str(point.captures),
+                str(point.failed_captures),
+                "-" if point.ber is None else f"{point.ber:.2e}" if point.ber else "0",
+                f"{point.outage:.1%}",
+                f"{low:.1%} to {high:.1%}",
+                ", ".join(f"{index:.3f}" for index in point.scintillation_index or ()) or "-",
+            ]
+        )
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for number, cells in enumerate(table):
+        line = "  ".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True))
+        click.secho(line, bold=not number)
+    click.echo()
+    print_rows([("Stored in", str(result.folder)), *([summary.EMULATED] if result.mock else [])])
