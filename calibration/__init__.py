@@ -3,8 +3,8 @@
 from calibration.bench import analyse, calibrate, measure_ratio
 from calibration.imports import import_response
 from calibration.pair import calibrate_pair
-from calibration.plot import save_plot
 from calibration.parts import Figure, OperatingPoint
+from calibration.plot import save_plot
 from calibration.record import Calibration
 from calibration.sounding import Sounding, design_sounding
 

@@ -122,7 +122,7 @@ class HammersteinFit:
         covariance = np.zeros_like(self._gram)
         covariance[np.ix_(used, used)] = np.linalg.pinv(gram * scale, hermitian=True) * scale
         terms = covariance @ self._cross
-        return terms.reshape(self.terms.shape), covariance, self._energy - terms @ self._cross
+        return terms.reshape(self.terms.shape), covariance, float(self._energy - terms @ self._cross)
 
     def _excess(self, chi2: float) -> float:
         """By how much the residual exceeds the noise."""
@@ -137,7 +137,7 @@ class HammersteinFit:
         """Moves each curve's slope at zero into the response."""
         _, covariance, chi2 = self._solve(self.degree)
         excess = self._excess(chi2)
-        slope_of = chebyshev.chebval(0.0, chebyshev.chebder(np.eye(_HIGHEST_DEGREE + 1)))[1:]
+        slope_of = np.arange(1, _HIGHEST_DEGREE + 1) * np.resize([1, 0, -1, 0], _HIGHEST_DEGREE)  # T_n'(0)
         slopes = self.terms @ slope_of
         blocks = covariance.reshape(self.terms.shape * 2)
         self._covariance = excess * np.einsum("titj->tij", blocks) / slopes[:, None, None] ** 2

@@ -156,8 +156,10 @@ def _arrival(series: NDArray, sounding: Sounding, tones: NDArray, variance: NDAr
     spectrum[tones[tx]] = paths[rx, tx]
     arrival = np.abs(np.fft.ifft(spectrum)).argmax() / len(spectrum)
     path = paths[rx, tx] * turn(count, -arrival)[tones[tx]]
-    neighbours = path[1:] * path[:-1].conj()  # in phase on any real link, at random for another signal
-    if snr.max() < 5 or neighbours.sum().real < 0.6 * np.abs(neighbours).sum():
+    # Neighbouring tones are in phase on any real link, and at random for another signal.
+    clear = path[np.abs(path) > 2]
+    agreement = np.cos(np.angle(clear[1:] * clear[:-1].conj()))
+    if snr.max() < 5 or agreement.sum() <= max(0.6 * len(agreement), 2.5 * np.sqrt(len(agreement))):
         raise SoundingNotFoundError(
             "the sounding was not found in the capture: check the light path, the drive and the sample rate"
         )

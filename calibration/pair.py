@@ -96,6 +96,8 @@ class _PairFit:
     """
 
     def __init__(self, sent: NDArray, received: NDArray, step: float, taps: int) -> None:
+        from scipy import fft
+
         self.taps, self._step = taps, step
         self._received = Interpolator(received, 0.5 / step, 0.5 / step)
         nominal = self._received.read(np.arange(int(received.shape[1] / step)) * step)
@@ -107,13 +109,15 @@ class _PairFit:
         self._lags = np.zeros(blocks)
         self.fitted = np.arange(blocks) % _HELD_OUT != 1
         span = np.arange(first - taps // 2, first + blocks * block + taps // 2)
-        self._sent = sent.take(span, axis=1, mode="wrap")
+        self._spectrum = fft.rfft(
+            sent.take(span, axis=1, mode="wrap"), 2 * fft.next_fast_len(len(span) // 2, True)
+        )
         self._window = np.sin(np.pi * np.arange(taps) / taps) ** 2
         self._window /= np.linalg.norm(self._window)
         self._segments = self._transform(sent.take(self._index, axis=1, mode="wrap"))
         self.averages = 0.95 * self._segments.shape[2]  # overlapping segments are not quite independent
         self._sent_power = self._segments @ self._segments.conj().transpose(0, 2, 1)
-        ridge = 1e-7 * np.abs(self._sent_power).max() * np.eye(len(sent))
+        ridge = 0.1 * _EXCITED * np.abs(self._sent_power).max() * np.eye(len(sent))
         self._inverse = np.linalg.inv(self._sent_power + ridge)
         self.response = np.zeros(self._sent_power.shape, complex)
         self._refine()
@@ -128,33 +132,33 @@ class _PairFit:
         """Where each sent sample arrived. Held-out blocks take their timing from their neighbours."""
         return self._line + np.interp(self._index, self.centres[self.fitted], self._lags[self.fitted])
 
-    def _predict(self) -> NDArray:
+    def _filtered(self, response: NDArray) -> NDArray:
+        """The sent signal through `response`, as `[rx, block, sample]`."""
         from scipy import fft
 
-        impulse = np.roll(np.fft.irfft(self.response, axis=0), self.taps // 2, axis=0)
-        points = fft.next_fast_len(self._sent.shape[1], real=True)
-        spectra = fft.rfft(self._sent, points)
+        impulse = np.roll(np.fft.irfft(response, axis=0), self.taps // 2, axis=0)
+        points = 2 * self._spectrum.shape[1] - 2
         rows = [
-            fft.irfft(np.sum(fft.rfft(paths, points) * spectra, axis=0), points)
+            fft.irfft(np.sum(fft.rfft(paths, points) * self._spectrum, axis=0), points)
             for paths in impulse.transpose(1, 2, 0)
         ]
         return np.array(rows)[:, self.taps : self.taps + self._index.size].reshape(-1, *self._index.shape)
 
     def _refine(self) -> None:
         # Fitting the residual again each round removes the bias that the window gives a single pass.
-        self._predicted = np.zeros((len(self._sent), *self._index.shape))
+        self._predicted = np.zeros((len(self._spectrum), *self._index.shape))
+        turning = 2j * np.pi * np.fft.rfftfreq(self.taps)[:, None, None]
         for turn in range(_ROUNDS):
             aligned = self._received.read(self._positions())
             self._offset = np.mean((aligned - self._predicted)[:, self.fitted], axis=(1, 2), keepdims=True)
             aligned -= self._offset
             error = self._transform(aligned - self._predicted)
             self.response += error @ self._segments.conj().transpose(0, 2, 1) @ self._inverse
-            self._predicted = self._predict()
+            self._predicted = self._filtered(self.response)
             self._error = aligned - self._predicted
             if turn < _ROUNDS - 1:
-                turning = 2j * np.pi * np.fft.rfftfreq(self._index.shape[1])
-                slope = np.fft.irfft(np.fft.rfft(self._predicted) * turning)[..., 8:-8]
-                late = np.sum(self._error[..., 8:-8] * slope, axis=(0, 2))
+                slope = self._filtered(self.response * turning)
+                late = np.sum(self._error * slope, axis=(0, 2))
                 energy = np.sum(slope**2, axis=(0, 2))
                 self._lags -= self._step * np.clip(late / (energy + 1e-3 * energy.mean()), -1, 1)
         self.arrivals = self._line.mean(axis=1) + self._lags
@@ -163,7 +167,7 @@ class _PairFit:
         """The error in predicting the received samples of the held-out blocks, at their own instants."""
         positions = self._positions()
         unseen = np.concatenate([np.arange(np.ceil(row[0]), row[-1]) for row in positions[~self.fitted]])
-        predicted = self._predicted.reshape(len(self._sent), -1)
+        predicted = self._predicted.reshape(len(self._spectrum), -1)
         sent_at = np.interp(unseen, positions.ravel(), np.arange(positions.size))
         level = self._offset[:, 0] + predicted.mean(axis=1, keepdims=True)
         actual = self._received.read(unseen)

@@ -44,8 +44,8 @@ def find_timing(sent: NDArray, received: NDArray, block: int) -> tuple[int, int,
     best = (-1.0, 0, 0, 0)
     for candidate in np.unique(loud[np.linspace(0, len(loud) - 1, _ANCHORS_TRIED + 2)[1:-1].astype(int)]):
         likeness = _likeness(looped, received[:, candidate * block :][:, :length])
-        channel, found = np.unravel_index(likeness.argmax(), likeness.shape)
-        best = max(best, (likeness.max(), int(candidate), int(channel), int(found)))
+        channel, found = divmod(int(likeness.argmax()), likeness.shape[1])
+        best = max(best, (likeness.max(), int(candidate), channel, found))
     strength, anchor, channel, found = best
 
     # Follow the signal out from the anchor, a block at a time.
@@ -83,6 +83,9 @@ def clock_of(centres: NDArray, arrivals: NDArray) -> tuple[float, float, list[tu
     gaps = np.diff(centres)
     steps = np.diff(arrivals) - np.median(np.diff(arrivals) / gaps) * gaps
     jumped = np.abs(steps) > max(_SMALLEST_JUMP, 10 * np.median(np.abs(steps)))
+    jumped = np.convolve(jumped, np.ones(3), "same") > 0  # a jump disturbs the blocks beside it
+    if jumped.mean() > 0.5:
+        jumped[:] = False
     run = np.r_[0, np.cumsum(jumped)]
     x, y = (values - (np.bincount(run, values) / np.bincount(run))[run] for values in (centres, arrivals))
     slope = x @ y / (x @ x)

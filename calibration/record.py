@@ -19,11 +19,11 @@ class Calibration(Part):
     """What was measured of a link. Tables are `[rx][tx][frequency]` or `[rx][frequency]`."""
 
     source: Literal["sounding", "pair", "import"]
-    notes: list[str] = []
+    notes: list[str] = Field(default_factory=list)
     absolute: bool = False  # gains are scope volts for each generator volt
     rate_known: bool = True  # if not, frequencies are in cycles a sample
     generator_rate_hz: Positive | None = None
-    amplitudes_vpp: list[Positive] = []
+    amplitudes_vpp: list[Positive] = Field(default_factory=list)
     sent_rms: Positive | None = None
     operating_point: OperatingPoint | None = None
 
@@ -182,9 +182,10 @@ class Calibration(Part):
         part, rx = np.unravel_index(np.abs(change_db).argmax(), change_db.shape)
         if abs(change_db[part, rx]) <= tolerance_db:
             return None
+        where_mhz = frequencies[parts[part]].mean() / 1e6
         return (
-            f"the calibration no longer fits: channel {rx + 1} near {frequencies[parts[part]].mean() / 1e6:.3g} "
-            f"MHz has moved {change_db[part, rx]:+.1f} dB against the strongest part of the band"
+            f"the calibration no longer fits: channel {rx + 1} near {where_mhz:.3g} MHz "
+            f"has moved {change_db[part, rx]:+.1f} dB against the strongest part of the band"
         )
 
     def filled(self, settings: LinkSettings, band_hz: tuple[float, float], density_v2_per_hz: float) -> Self:
