@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 import scipy.fft
-from numba import njit
 from numpy.typing import NDArray
 
+from ..kernel import kernel
 from ..spatial import zero_forcing
 from .base import Demodulator, Placement
 from .cap import Cap, pulse_spectrum
-from .resample import design_table, resample_windows
+from .resample import design_table, resample
 
 _OVERSAMPLING = 2.6  # points per cycle of the top frequency
 _RESOLUTION = 2  # equaliser points per training line
@@ -55,16 +55,14 @@ class CapDemodulator(Demodulator):
     def demodulate(self, placement: Placement, matrices: NDArray) -> tuple[NDArray, NDArray]:
         frames, channels = placement.starts.shape
         bands = len(self._first_bins)
-        resampled = np.empty((frames, channels, 1, self._frame_points), np.float32)
+        resampled = np.empty((frames, channels, self._frame_points), np.float32)
         for (frame, channel), start in np.ndenumerate(placement.starts):
             samples, step = (
                 placement.samples[channel, : placement.held],
                 self._step * placement.stretch[frame],
             )
-            resample_windows(
-                samples, placement.origin, np.array([start]), step, self.table, resampled[frame, channel]
-            )
-        spectra = scipy.fft.rfft(resampled[:, :, 0])
+            resample(samples, placement.origin, start, step, self.table, resampled[frame, channel])
+        spectra = scipy.fft.rfft(resampled)
 
         below, above = placement.response[..., self._below], placement.response[..., self._below + 1]
         equaliser, snr = zero_forcing(
@@ -84,7 +82,7 @@ class CapDemodulator(Demodulator):
         return np.multiply(cells, placement.ramp[:, :, None], order="C"), weights
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _fold(
     spectra: NDArray, matched: NDArray, snr: NDArray, first_bins: NDArray, shape: NDArray,
     folded: NDArray, weights: NDArray,

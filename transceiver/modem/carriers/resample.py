@@ -1,20 +1,23 @@
-"""Polyphase resampling, at any ratio, of only the windows that are needed."""
+"""Polyphase resampling at any ratio."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+from scipy.special import i0
 
-from .simd import LANES, dot
+from ..kernel import kernel
+from .simd import LANES, load, total
 
+ONE = 1 << 32  # positions inside a window are fixed point
 _TAPS_PER_TRANSITION = 3.9  # Kaiser's rule for 64 dB
 _KAISER_BETA = 6.1
 _PHASES = 2048  # per half cycle of the top frequency: the nearest phase errs by -67 dB
 _LONGEST = 256  # samples of the lower rate
-_ONE = 1 << 32  # positions inside a window are fixed point
 
 
+@lru_cache(maxsize=16)
 def design_table(step: float, top: float) -> NDArray[np.float32]:
     """A low-pass filter `[phase, tap]` that takes one sample for every `step`.
 
@@ -26,38 +29,48 @@ def design_table(step: float, top: float) -> NDArray[np.float32]:
     taps = LANES * math.ceil(length / LANES - 0.1)
     phases = math.ceil(_PHASES * 2 * top)
     distance = np.arange(taps) - (taps // 2 - 1) - np.arange(phases + 1)[:, None] / phases
-    window = np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (2 * distance / taps) ** 2, 0)))
+    window = i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (2 * distance / taps) ** 2, 0)))
     table = np.sinc(rate * distance) * window
     return (table / table.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
-@njit(cache=True, nogil=True)
-def resample_windows(
-    samples: NDArray, origin: int, starts: NDArray, step: float, table: NDArray, out: NDArray
-) -> None:
-    """Fill `out[window, point]` with the signal at `starts[window] + point * step`.
+@kernel(inline="always")
+def taps_at(table: NDArray, position: int) -> int:
+    """Where the taps for a fixed-point position start in `table`."""
+    return (((position & (ONE - 1)) * (table.shape[0] - 1) + ONE // 2) >> 32) * table.shape[1]
 
-    Positions count samples of the stream, of which `samples[0]` is number `origin`. Beyond its ends the
-    signal holds its last value.
+
+@kernel(inline="always")
+def dot(left: NDArray, left_at: int, right: NDArray, right_at: int, count: int) -> float:
+    """The inner product of `count` elements, a multiple of LANES."""
+    sums = load(left, left_at) * load(right, right_at)
+    for at in range(LANES, count, LANES):
+        sums = sums + load(left, left_at + at) * load(right, right_at + at)
+    return total(sums)
+
+
+@kernel
+def read_held(samples: NDArray, first: int, out: NDArray) -> None:
+    """`out[:] = samples[first:]`, where the signal holds its last value beyond either end."""
+    if first >= 0 and first + len(out) <= len(samples):
+        inside = samples[first : first + len(out)]
+        for index in range(len(out)):
+            out[index] = inside[index]
+    else:
+        for index in range(len(out)):
+            out[index] = samples[min(max(first + index, 0), len(samples) - 1)]
+
+
+@kernel
+def resample(samples: NDArray, origin: int, start: float, step: float, table: NDArray, out: NDArray) -> None:
+    """Fill `out` with the signal at `start + point * step`.
+
+    Positions count samples of the stream, of which `samples[0]` is number `origin`.
     """
-    phases, taps = table.shape[0] - 1, table.shape[1]
-    points = out.shape[1]
-    span = int(points * step) + taps + 2
-    scratch = np.empty(span, np.float32)
-    advance = int(step * _ONE + 0.5)
-    for window in range(len(starts)):
-        whole = math.floor(starts[window])
-        first = whole - origin - (taps // 2 - 1)
-        if first >= 0 and first + span <= len(samples):
-            inside = samples[first : first + span]
-            for index in range(span):
-                scratch[index] = inside[index]
-        else:
-            for index in range(span):
-                scratch[index] = samples[min(max(first + index, 0), len(samples) - 1)]
-        position = int((starts[window] - whole) * _ONE)
-        row = out[window]
-        for point in range(points):
-            phase = ((position & (_ONE - 1)) * phases + _ONE // 2) >> 32
-            row[point] = dot(scratch, position >> 32, table, phase)
-            position += advance
+    taps, whole = table.shape[1], math.floor(start)
+    near = np.empty(int(len(out) * step) + taps + 2, np.float32)
+    read_held(samples, whole - origin - (taps // 2 - 1), near)
+    position, advance = int((start - whole) * ONE), int(step * ONE + 0.5)
+    for point in range(len(out)):
+        out[point] = dot(near, position >> 32, table, taps_at(table, position), taps)
+        position += advance

@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
+
+from ..kernel import kernel
 
 _GLANCE_BITS = 256  # enough to tell the frames of the loop apart, unless a quarter of them are wrong
 
@@ -17,7 +19,7 @@ def _ones(typing_context: Any, value: Any) -> Any:
     )
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def count_errors(labels: NDArray, sent: NDArray, masks: NDArray) -> tuple[NDArray, NDArray]:
     """Which of the `sent` frames each frame is, and its bit errors `[frame, time]`.
 
@@ -41,7 +43,7 @@ def count_errors(labels: NDArray, sent: NDArray, masks: NDArray) -> tuple[NDArra
     return which, errors
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _nearest(labels: NDArray, sent: NDArray, masks: NDArray, blocks: int) -> tuple[int, int]:
     best, fewest = 0, 1 << 62
     for candidate in range(len(sent)):
@@ -54,7 +56,7 @@ def _nearest(labels: NDArray, sent: NDArray, masks: NDArray, blocks: int) -> tup
     return best, fewest
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def sum_errors(cells: NDArray, sent: NDArray, which: NDArray) -> NDArray:
     """With e = cell − x, the sums of |e|², |x|², Re(e x*) and Im(e x*): `[4, branch, carrier]`.
 

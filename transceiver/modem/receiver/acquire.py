@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from ..carriers.resample import resample_windows
+from ..carriers.resample import resample
 from .buffer import SampleBuffer
 from .sounder import Sounder, observe
 
@@ -151,10 +151,10 @@ class Acquirer:
         needed = math.ceil((high - low + self._extent + sounder.section) / self._step)
         size = sounder.points * 2 * scipy.fft.next_fast_len(math.ceil(needed / sounder.points / 2))
         first = low - sounder.section
-        resampled = np.empty((1, needed), np.float32)
+        resampled = np.empty(needed, np.float32)
         samples = buffer.samples[channel, : buffer.held]
-        resample_windows(samples, buffer.origin, np.array([first]), self._step, sounder.table, resampled)
-        signal = resampled[0] - resampled.mean()
+        resample(samples, buffer.origin, first, self._step, sounder.table, resampled)
+        signal = resampled - resampled.mean()
         spectrum = scipy.fft.rfft(signal / max(np.abs(signal).max(), 1e-30), size)[: size // 2]
         groups = spectrum.reshape(sounder.points, -1)
         groups /= np.abs(groups).mean(axis=1, keepdims=True) + np.float32(1e-20)

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from ..kernel import kernel
 from .sounder import Sounder
 
 _MEMORY = 32  # frames
@@ -38,12 +38,12 @@ def empty_estimate(sounder: Sounder) -> Estimate:
     )
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@kernel(fastmath=True, inline="always")
 def power(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def absorb(sounder: Sounder, estimate: Estimate, channel: int, tones: NDArray) -> None:
     """Average in one training's aligned tones `[window, line]`, at the channel's current gain."""
     known, raw, response = sounder.known[channel], estimate.raw[channel], estimate.response[channel]
@@ -94,7 +94,7 @@ def absorb(sounder: Sounder, estimate: Estimate, channel: int, tones: NDArray) -
         estimate.noise[channel, line] = max(noise, 1e-9 * signal, 1e-100)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _smooth(basis: NDArray, raw: NDArray, smooth: NDArray) -> int:
     """Fit a polynomial over frequency, of the order that Mallows's Cp picks; returns its number of terms."""
     orders, lines = basis.shape

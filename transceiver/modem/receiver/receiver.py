@@ -21,7 +21,7 @@ from .sounder import build_sounder
 from .track import Spans, Tracker
 
 MAX_FRAME_SAMPLES = 2**28
-_BATCH_CELLS = 45_000  # a batch's arrays should stay in the cache
+_BATCH_CELLS = 90_000  # a batch's arrays should stay in the cache
 Result = TypeVar("Result")
 
 

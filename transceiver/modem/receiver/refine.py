@@ -1,8 +1,9 @@
 """Second thoughts from a frame's own decisions: gain, timing, response and noise that the trainings missed."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from ..kernel import kernel
 
 _WORTHWHILE = 0.04  # the share of the error that a correction must remove
 _SEGMENT_CELLS, _MAX_SEGMENTS = 256, 16
@@ -10,7 +11,7 @@ _NOISIER = 3.0
 _NEGLIGIBLE = 1e-6  # error power
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def refine(
     branches: NDArray, decided: NDArray, weights: NDArray, cell_power: NDArray, pitch: NDArray, least_snr: float,
     first_round: bool,
@@ -37,7 +38,7 @@ def refine(
     return changed
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _correlate(
     cells: NDArray, decided: NDArray, weights: NDArray, pitch: NDArray, least_snr: float, over_time: NDArray,
     over_band: NDArray,
@@ -63,7 +64,7 @@ def _correlate(
         over_band[0, carrier], over_band[1, carrier], over_band[2, carrier] = real, imaginary, error
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _correct(
     cells: NDArray, weights: NDArray, cell_power: NDArray, pitch: NDArray, least_snr: float, first_round: bool,
     over_time: NDArray, over_band: NDArray,
@@ -118,7 +119,7 @@ def _correct(
     return noisier
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _apply(cells: NDArray, gain: NDArray, delay: NDArray, pitch: NDArray, response: NDArray) -> None:
     """Divide by response · (1 + gain) · exp(j pitch delay), with straight lines between the segments' centres."""
     segments, times = len(gain), cells.shape[1] // 2

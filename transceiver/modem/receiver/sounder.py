@@ -4,12 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from ..carriers.base import Demodulator
-from ..carriers.resample import resample_windows
-from ..carriers.simd import LANES, dot
+from ..carriers.resample import dot, resample
+from ..carriers.simd import LANES
+from ..kernel import kernel
 from ..modem import Modem
 
 _MAX_POLYNOMIALS = 160
@@ -68,29 +68,28 @@ def build_sounder(modem: Modem, demodulator: Demodulator, sample_rate_hz: float)
     )
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def observe(sounder: Sounder, samples: NDArray, origin: int, start: float, stretch: float) -> NDArray:
     """The tones `[window, line]` in one channel's samples, for a frame at `start`."""
     tones = np.empty((len(sounder.centres), len(sounder.lines)), np.complex128)
-    resampled = np.zeros((1, sounder.dft.shape[1]), np.float32)
-    first = np.empty(1)
+    size = sounder.dft.shape[1]
+    values = np.zeros(size, np.float32)
     length = sounder.window * stretch
     step = length / sounder.points
     for window in range(len(tones)):
         centre = start + sounder.centres[window] * stretch
         snapped = np.floor(centre - sounder.lead + 0.5)
-        first[0] = snapped - (sounder.points // 2) * step
-        resample_windows(samples, origin, first, step, sounder.table, resampled)
-        values, row = resampled[0], tones[window]
+        first = snapped - (sounder.points // 2) * step
+        resample(samples, origin, first, step, sounder.table, values[: sounder.points])
+        row = tones[window]
         for line in range(len(row)):
-            row[line] = complex(
-                dot(values, 0, sounder.dft, 2 * line), dot(values, 0, sounder.dft, 2 * line + 1)
-            )
+            real = dot(values, 0, sounder.dft, 2 * line * size, size)
+            row[line] = complex(real, dot(values, 0, sounder.dft, (2 * line + 1) * size, size))
         advance(row, sounder.lines, 2 * np.pi * (centre - snapped) / length)
     return tones
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def advance(tones: NDArray, lines: NDArray, angle: float) -> None:
     """Multiply each tone by exp(j · line · angle), as reading it later would."""
     step, turn, reached = complex(math.cos(angle), math.sin(angle)), 1 + 0j, 0

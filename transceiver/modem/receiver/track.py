@@ -7,9 +7,9 @@ the clock, and its gain at either end. This is the only stage that must run in o
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from ..kernel import kernel
 from .acquire import Lock
 from .buffer import SampleBuffer
 from .estimate import Estimate, absorb, empty_estimate, power
@@ -91,7 +91,7 @@ class Tracker:
         )  # fmt: skip
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _follow(
     sounder: Sounder, estimate: Estimate, clock: NDArray, skew: NDArray, samples: NDArray, origin: int, held: int,
     last_start: float, spans: Spans,
@@ -140,7 +140,7 @@ def _follow(
     return len(spans.stretch), False
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _copy(source: NDArray, target: NDArray) -> None:
     """`target[:] = source` for two axes, which numba compiles far more slowly."""
     for row in range(source.shape[0]):
@@ -148,7 +148,7 @@ def _copy(source: NDArray, target: NDArray) -> None:
             target[row, column] = source[row, column]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _align(lines: NDArray, estimate: Estimate, tones: NDArray) -> float:
     """Undo the tones' delay, found by Newton's method; returns it as an angle per line."""
     channels, windows, count = tones.shape
@@ -180,7 +180,7 @@ def _align(lines: NDArray, estimate: Estimate, tones: NDArray) -> float:
     return angle
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _compare(estimate: Estimate, channel: int, tones: NDArray) -> tuple[float, float, float]:
     """How surely the tones are the expected ones (as a χ²), their gain, and their error over the known noise."""
     cross, seen, expected = 0.0, 1e-300, 1e-300

@@ -1,0 +1,142 @@
+"""OFDM's hot loops. Sixteen symbols share every instruction, one in each lane.
+
+All windows of a frame start on a whole sample, so they share their resampling taps too. Only the data
+subcarriers are needed, and a DFT of those alone, across lanes, beats a library's FFT at these sizes.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernel import kernel
+from .resample import ONE, read_held, taps_at
+from .simd import LANES, load, splat, splat_at, store, transpose
+
+GROUP = 4  # subcarriers whose sums stay in registers together
+
+
+def dft_table(bins: NDArray, points: int) -> NDArray[np.float32]:
+    """`[group, pair, subcarrier, (cos, -sin)]` for the pairs of points either side of the window's middle."""
+    padded = np.resize(bins, (math.ceil(len(bins) / GROUP), 1, GROUP))
+    pairs = np.arange((points + 1) // 2)[:, None]
+    angles = 2 * np.pi / points * padded * (pairs - (points - 1) / 2)
+    halve = np.where(2 * pairs == points - 1, 0.5, 1.0)  # an odd window's middle point pairs with itself
+    return (np.stack([np.cos(angles) * halve, -np.sin(angles)], axis=-1) / points).astype(np.float32)
+
+
+@kernel
+def read_tones(
+    samples: NDArray, origin: int, held: int, starts: NDArray, moved: NDArray, turned: NDArray, centres: NDArray,
+    lead: float, window: float, points: int, table: NDArray, dft: NDArray, first_bin: int, tones: NDArray,
+) -> None:  # fmt: skip
+    """Fill `tones` `[frame, channel, subcarrier, (re, im), time]`, padded to GROUP and LANES.
+
+    Windows follow each frame's stretch `moved`, and phases its stretch `turned`.
+    """
+    taps, padded = table.shape[1], tones.shape[4]
+    most_rows = int(window * moved.max()) + taps + 2 * LANES
+    tile, edge = _aligned(most_rows * LANES), np.empty(most_rows * LANES, np.float32)
+    resampled, turns = _aligned(points * LANES), _aligned(2 * LANES)
+    firsts = np.empty(LANES, np.int64)
+    for frame in range(len(starts)):
+        step = window * moved[frame] / points
+        before = math.floor(-(points // 2) * step)
+        fraction = int((-(points // 2) * step - before) * ONE)
+        rows = (int(points * step) + taps + LANES) // LANES * LANES
+        for channel in range(starts.shape[1]):
+            start, signal = starts[frame, channel], samples[channel, :held]
+            for time in range(0, padded, LANES):
+                for lane in range(LANES):
+                    centre = centres[min(time + lane, len(centres) - 1)]
+                    snapped = math.floor(start + centre * moved[frame] - lead + 0.5)
+                    firsts[lane] = snapped + before - (taps // 2 - 1) - origin
+                    lag = (start - snapped) + centre * turned[frame]
+                    angle = np.float32(2 * np.pi * lag / (window * turned[frame]))
+                    turns[lane], turns[LANES + lane] = math.cos(angle), math.sin(angle)
+                if firsts[0] >= 0 and firsts[-1] + rows <= held:
+                    for row in range(0, rows, LANES):
+                        transpose(signal, firsts, row, tile)
+                else:
+                    for lane in range(LANES):
+                        read_held(signal, firsts[lane], edge[:rows])
+                        for row in range(rows):
+                            tile[row * LANES + lane] = edge[row]
+                _resample(tile, table, fraction, int(step * ONE + 0.5), resampled, points)
+                _transform(resampled, points, dft, tones[frame, channel], time)
+                _turn(tones[frame, channel], time, first_bin, turns)
+
+
+@kernel
+def _aligned(count: int) -> NDArray:
+    """Scratch whose vectors each lie in one cache line."""
+    spare = np.empty(count + LANES, np.float32)
+    skip = -(spare.ctypes.data // 4) % LANES
+    return spare[skip : skip + count]
+
+
+@kernel
+def _resample(tile: NDArray, table: NDArray, position: int, advance: int, out: NDArray, points: int) -> None:
+    for point in range(points):
+        row, tap = (position >> 32) * LANES, taps_at(table, position)
+        a = b = c = d = splat(0.0)
+        for _ in range(table.shape[1] // 4):
+            a = a + splat_at(table, tap) * load(tile, row)
+            b = b + splat_at(table, tap + 1) * load(tile, row + LANES)
+            c = c + splat_at(table, tap + 2) * load(tile, row + 2 * LANES)
+            d = d + splat_at(table, tap + 3) * load(tile, row + 3 * LANES)
+            row, tap = row + 4 * LANES, tap + 4
+        store(out, point * LANES, (a + b) + (c + d))
+        position += advance
+
+
+@kernel
+def _transform(window: NDArray, points: int, dft: NDArray, tones: NDArray, time: int) -> None:
+    """The even part of the window meets the cosines and the odd part the sines, which halves the work."""
+    at, stride = 0, tones.shape[2]
+    for group in range(dft.shape[0]):
+        re0 = im0 = re1 = im1 = re2 = im2 = re3 = im3 = splat(0.0)
+        for pair in range(dft.shape[1]):
+            early, late = load(window, pair * LANES), load(window, (points - 1 - pair) * LANES)
+            even, odd = early + late, early - late
+            re0, im0 = re0 + splat_at(dft, at) * even, im0 + splat_at(dft, at + 1) * odd
+            re1, im1 = re1 + splat_at(dft, at + 2) * even, im1 + splat_at(dft, at + 3) * odd
+            re2, im2 = re2 + splat_at(dft, at + 4) * even, im2 + splat_at(dft, at + 5) * odd
+            re3, im3 = re3 + splat_at(dft, at + 6) * even, im3 + splat_at(dft, at + 7) * odd
+            at += 2 * GROUP
+        for index, sums in enumerate((re0, im0, re1, im1, re2, im2, re3, im3)):
+            store(tones, (2 * GROUP * group + index) * stride + time, sums)
+
+
+@kernel
+def _turn(tones: NDArray, time: int, first_bin: int, turns: NDArray) -> None:
+    """Multiply subcarrier k by the k-th power of each lane's unit phasor."""
+    step_re, step_im, turn_re, turn_im = load(turns, 0), load(turns, LANES), splat(1.0), splat(0.0)
+    stride = tones.shape[2]
+    for carrier in range(-first_bin, len(tones)):
+        if carrier >= 0:
+            at = 2 * carrier * stride + time
+            re, im = load(tones, at), load(tones, at + stride)
+            store(tones, at, re * turn_re - im * turn_im)
+            store(tones, at + stride, re * turn_im + im * turn_re)
+        turn_re, turn_im = turn_re * step_re - turn_im * step_im, turn_re * step_im + turn_im * step_re
+
+
+@kernel(fastmath=True)
+def equalise(tones: NDArray, equaliser: NDArray, ramp: NDArray, cells: NDArray) -> None:
+    """cells[branch, k, t] = ramp[branch, t] · Σ equaliser[branch, path, k] · tones[path, k, t], as float32 pairs."""
+    frames, branches, paths, carriers = equaliser.shape
+    for frame in range(frames):
+        for branch in range(branches):
+            gain = ramp[frame, branch]
+            for k in range(carriers):
+                row = cells[frame, branch, k]
+                for path in range(paths):
+                    tap, channel = equaliser[frame, branch, path, k], branch if paths == 1 else path
+                    re, im = tones[frame, channel, k, 0], tones[frame, channel, k, 1]
+                    for t in range(len(gain)):
+                        real = gain[t] * (re[t] * tap.real - im[t] * tap.imag)
+                        imaginary = gain[t] * (re[t] * tap.imag + im[t] * tap.real)
+                        if path:
+                            real, imaginary = real + row[2 * t], imaginary + row[2 * t + 1]
+                        row[2 * t], row[2 * t + 1] = real, imaginary
