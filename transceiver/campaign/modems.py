@@ -20,7 +20,8 @@ class Modems:
 
     def __getitem__(self, profile: Profile) -> Modem:
         key = signal_key(profile)
-        modem = self._built[key] = self._built.pop(key, None) or build_modem(profile)
+        modem = self._built.pop(key) if key in self._built else build_modem(profile)
+        self._built[key] = modem  # last, as the latest used
         if len(self._built) > _MOST_MODEMS:
             del self._built[next(iter(self._built))]
         return modem

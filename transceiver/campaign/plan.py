@@ -162,7 +162,7 @@ def _keys_of(overrides: Mapping[str, Any] | Iterable[str]) -> set[str]:
 
 def _manual_axes(tree: Mapping[str, Any], where: str) -> dict[str, list[Any]]:
     """A profile key is read as in a sweep. Any other name is the user's own, and its values stay text."""
-    axes = {}
+    axes: dict[str, list[Any]] = {}
     for name, given in tree.items():
         name = str(name).strip()
         if name.partition(".")[0].lower() in Profile.model_fields:

@@ -106,31 +106,28 @@ class Rig(Bench):
         return station
 
     def capture_in_range(self, station: Station) -> Record:
-        """A record that is not clipped, of a generator that was still playing when it ended."""
+        """A record of a generator that was still playing when it ended; clipped only if ranging fails."""
         scope = self.instruments.scope
         for _ in range(RETAKES_WHEN_CLIPPED + 1):
             record = self.capture()
             self.instruments.generator.check_playing()
             station.ranges = scope.ranges
-            clipped = [
-                channel
+            wider = {
+                channel: _widened(station.ranges[channel])
                 for channel, codes in zip(scope.channels, record.codes, strict=True)
                 if is_clipped(codes, scope.rails)
-            ]
-            if not clipped:
+            }
+            if not wider:
                 return record
             # The fade that clipped is over, so a new look at the signal would find no reason to widen.
-            scope.set_ranges(
-                {
-                    channel: Vertical(round_up(_WIDENING * scale_v), centre_v)
-                    for channel, (scale_v, centre_v) in station.ranges.items()
-                    if channel in clipped
-                }
-            )
-        raise MeasurementError(
-            f"{scope.model}: channel {clipped[0]} is still clipped after ranging again "
-            f"{RETAKES_WHEN_CLIPPED} times; attenuate the signal"
+            scope.set_ranges(wider)
+            if scope.ranges == station.ranges:
+                break
+        self._tell(
+            f"the {scope.model} still clips after ranging again. Such captures are kept, and fail with the "
+            "cause `clipping` if they cannot be decoded: attenuate the signal"
         )
+        return record
 
     def _adopt(self, profile: Profile) -> None:
         if wiring(profile) != wiring(self.profile):
@@ -171,3 +168,7 @@ class Rig(Bench):
             self._playing = None
             self.play(self.modem.waveform.samples, self.modem.sample_rate_hz)
             self._playing = key
+
+
+def _widened(vertical: Vertical) -> Vertical:
+    return vertical._replace(scale_v=round_up(_WIDENING * vertical.scale_v))

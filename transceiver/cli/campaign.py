@@ -56,6 +56,8 @@ def command(
         result = run_campaign(
             plan, out, mock=mock, log_scpi=log_scpi, progress=progress, notify=note, publish=publish
         )
+    if clipped := sum(point.failures.get("clipping", 0) for point in result.points):
+        note(f"{clipped} of the outages are captures that the scope clipped, which says nothing of the link")
     if as_json:
         print_json(result.to_dict())
     else:
