@@ -1,6 +1,8 @@
 """Finds the driver for a model, among ours and those that other packages register by entry point."""
 
 import difflib
+import functools
+import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -30,9 +32,7 @@ def scope_class(model: str) -> "type[Scope]":
 
 def _find(kind: str, model: str, drivers: Sequence[Any], base: type) -> Any:
     """A plug-in named for this very model comes first. Others are imported only if no driver of ours fits."""
-    from importlib.metadata import entry_points
-
-    plug_ins = list(entry_points(group=f"transceiver.{kind}s"))
+    plug_ins = _plug_ins(kind, tuple(sys.path))
     for plug_in in plug_ins:
         if model_key(plug_in.name) == model_key(model):
             return _load(plug_in, base)
@@ -54,6 +54,14 @@ def _find(kind: str, model: str, drivers: Sequence[Any], base: type) -> Any:
     raise InputError(
         f"unknown {kind} model {model!r}.{hint} There are drivers for {', '.join(names.values())}"
     )
+
+
+@functools.cache
+def _plug_ins(kind: str, search_path: tuple[str, ...]) -> list[Any]:
+    """Listing them reads every installed package's metadata, so it is done once for each `sys.path`."""
+    from importlib.metadata import entry_points
+
+    return list(entry_points(group=f"transceiver.{kind}s"))
 
 
 def _load(plug_in: Any, base: type) -> Any:
