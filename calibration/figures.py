@@ -38,7 +38,7 @@ class ResponseFigures:
     """Figures of `response [frequency, rx, tx]`, whose errors have the mean square `variance`.
 
     `gain_uncertainty [tx]` is a relative error shared by all frequencies. Without `variance` nothing
-    is smoothed and no figure has an uncertainty.
+    is smoothed and no figure has an uncertainty. `correlated_points` neighbours count as one measurement.
     """
 
     def __init__(
@@ -47,7 +47,9 @@ class ResponseFigures:
         response: NDArray,
         variance: NDArray | None = None,
         gain_uncertainty: NDArray | None = None,
+        correlated_points: float = 1.0,
     ) -> None:
+        self._correlated_points = correlated_points
         self._frequencies_hz = frequencies_hz
         self._response = response
         self._known = variance is not None
@@ -58,7 +60,9 @@ class ResponseFigures:
         self._powers = [[self._power(rx, tx) for tx in self._channels] for rx in self._channels]
 
     def _figure(self, value: float, uncertainty: float) -> Figure:
-        return Figure(value=value, uncertainty=uncertainty if self._known else None)
+        return Figure(
+            value=value, uncertainty=uncertainty * self._correlated_points**0.5 if self._known else None
+        )
 
     def _power(self, rx: int, tx: int) -> _Power:
         """Smooths as widely as leaves nothing but noise behind."""
@@ -68,7 +72,8 @@ class ResponseFigures:
             smooth = np.maximum(raw if smoother is None else smoother @ raw, 0)
             variance = 2 * noise * smooth + noise**2 + (_RESOLUTION * smooth) ** 2 + 1e-200
             strong = smooth >= 0.25 * smooth.max()
-            if np.mean(((raw - smooth) ** 2 / variance)[strong]) < 1 + 2 / np.sqrt(strong.sum()):
+            independent = strong.sum() / self._correlated_points
+            if np.mean(((raw - smooth) ** 2 / variance)[strong]) < 1 + 3 / np.sqrt(independent):
                 break
         return _Power(raw, smooth, variance, smoother)
 
@@ -77,7 +82,7 @@ class ResponseFigures:
         if not self._known:
             return np.abs(self._response).any(axis=0)
         snr = np.mean(np.abs(self._response) ** 2 / self._variance, axis=0)
-        return snr > 1 + 6 / np.sqrt(len(self._response))
+        return snr > 1 + 6 / np.sqrt(len(self._response) / self._correlated_points)
 
     def require(self, channel: int) -> None:
         """Refuses a channel whose receiver sees nothing of its own source."""

@@ -19,6 +19,7 @@ _BLOCK_TAPS = 4
 _HELD_OUT = 4  # one block in this many is never fitted
 _ROUNDS = 6
 _EXCITED = 1e-3  # of the sent spectrum's peak
+_HANN_CORRELATED_BINS = 1.94
 _WORST_FIT_DB = -1.0
 
 
@@ -58,7 +59,9 @@ def calibrate_pair(sent: Record, received: Record, sample_rate_hz: float | None 
         f"The timing jumps by {size:+.2f} samples near received sample {at:,.0f}." for at, size in jumps
     ]
     bins, variance, noise = fit.spectra()
-    fields = ResponseFigures(bins * rate_hz / fit.taps, fit.response[bins], variance).fields()
+    fields = ResponseFigures(
+        bins * rate_hz / fit.taps, fit.response[bins], variance, correlated_points=_HANN_CORRELATED_BINS
+    ).fields()
     if known_hz is None:
         notes.append(
             "No sample rate was given: frequencies are in cycles a sample, so this is no link model."

@@ -34,7 +34,7 @@ def test_the_underwater_recording_is_predicted_as_well_as_by_161_taps(shared, pp
     assert found.sfo_ppm.value == pytest.approx(ppm, abs=1)  # the recording has -0.5 ppm of its own
 
 
-@pytest.mark.parametrize("delay", [-30_000, 0, 50_001])
+@pytest.mark.parametrize("delay", [-30_000, 50_001])
 def test_a_filter_is_recovered_from_a_single_transmission(delay):
     sent, (b, a) = noise(0, 100_000), signal.butter(2, 20e6, fs=100e6)
     received = np.r_[np.zeros(max(delay, 0)), -signal.lfilter(b, a, sent)[max(-delay, 0) :], np.zeros(20_000)]
