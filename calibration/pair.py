@@ -19,6 +19,7 @@ _BLOCK_TAPS = 4
 _HELD_OUT = 4  # one block in this many is never fitted
 _ROUNDS = 6
 _EXCITED = 1e-3  # of the sent spectrum's peak
+_STEEP_EDGE = 0.01
 _HANN_CORRELATED_BINS = 1.94
 _WORST_FIT_DB = -1.0
 
@@ -183,6 +184,9 @@ class _PairFit:
         noise = np.mean(np.abs(self._transform(self._error)) ** 2, axis=2) + 1e-20 * self._predicted.var()
         variance = noise[:, :, None] * np.einsum("ftt->ft", self._inverse).real[:, None] / 0.95
         excited = power[:, 0] > _EXCITED * power.max()
+        # At a steep edge of the sent spectrum a bin holds mostly its neighbours' leakage.
+        around = sliding_window_view(np.pad(power[:, 0], 3, mode="edge"), 7)
+        excited &= around.min(axis=1) > _STEEP_EDGE * around.max(axis=1)
         excited[[0, -1]] = False
         if self._step < 1:
             excited[int(0.4 * self._step * self.taps) :] = False

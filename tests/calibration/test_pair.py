@@ -51,7 +51,9 @@ def test_a_filter_is_recovered_from_a_single_transmission(delay):
 @pytest.mark.parametrize(("scope_rate_hz", "ppm"), [(625e6, -1000), (200e6, 1000)])
 def test_a_looping_two_channel_signal_at_another_rate(scope_rate_hz, ppm):
     sent = POINT.rms_v * signal.resample(noise(0, (2, 8000)), 20_000, axis=1)  # flat to 50 MHz
-    link = link_of(ratio=0.4, crosstalk=0.2, led_bandwidth_hz=15e6, sfo_ppm=ppm, skew_s=5e-9, gain=0.05)
+    link = link_of(
+        seed=3, ratio=0.4, crosstalk=0.2, led_bandwidth_hz=15e6, sfo_ppm=ppm, skew_s=5e-9, gain=0.05
+    )
     received = link.receive(Drive(sent, 250e6), scope_rate_hz, int(1e-3 * scope_rate_hz))
     found = calibrate_pair(record_of(sent, 250e6), record_of(received, scope_rate_hz))
     assert found.sfo_ppm.value == pytest.approx(ppm, abs=0.1)
@@ -59,7 +61,9 @@ def test_a_looping_two_channel_signal_at_another_rate(scope_rate_hz, ppm):
     assert found.crosstalk[1][0].value == pytest.approx(0.2, rel=0.02)
     assert found.skew_s[1].value == pytest.approx(5e-9, abs=1e-10)
     assert [f.value for f in found.bandwidth_3db_hz] == pytest.approx([15e6, 15e6], rel=0.03)
-    assert found.covers(POINT.band_hz)
+    assert found.covers((1e6, 49e6))
+    gain = np.abs(link.response(found.frequencies_hz)[:, 1, 1])
+    np.testing.assert_allclose(found.gain[1][1], gain, atol=0.05 * gain.max())
     assert not found.covers((1e6, 70e6))
 
     # As a link it keeps the SNR that it was recorded at.

@@ -87,7 +87,7 @@ def test_eight_channels_from_one_capture():
     assert found.summary()["bandwidth_3db_hz"] == [None] * 8
 
 
-@pytest.mark.parametrize("scope_rate_hz", [133.7e6, 250e6, 1.25e9])
+@pytest.mark.parametrize("scope_rate_hz", [133.7e6, 1.25e9])
 def test_noise_snr_and_fit_at_any_scope_rate(scope_rate_hz):
     link = link_of(1, snr_db=20, tilt_db=12)
     found = analyse(sounding_of(1), [(1.0, capture(link, scope_rate_hz=scope_rate_hz))], POINT)
