@@ -20,12 +20,15 @@ if TYPE_CHECKING:
     from transceiver.reports.exporting import export
     from transceiver.reports.reporting import report
     from transceiver.simulation import simulate
+    from transceiver.streaming.receiver import Receiver
+    from transceiver.streaming.session import stream
 
 __all__ = [
     "Bench",
     "InputError",
     "MeasurementError",
     "Profile",
+    "Receiver",
     "Result",
     "decode",
     "decode_run",
@@ -36,6 +39,7 @@ __all__ = [
     "run",
     "run_campaign",
     "simulate",
+    "stream",
     "waveform",
 ]
 
@@ -47,6 +51,7 @@ _HOMES = {
     "InputError": "instruments.errors",
     "MeasurementError": "instruments.errors",
     "Profile": "transceiver.profile",
+    "Receiver": "transceiver.streaming.receiver",
     "Result": "transceiver.bench.result",
     "decode": "transceiver.bench.decoding",
     "decode_run": "transceiver.bench.decoding",
@@ -57,6 +62,7 @@ _HOMES = {
     "run": "transceiver.bench.running",
     "run_campaign": "transceiver.campaign.running",
     "simulate": "transceiver.simulation",
+    "stream": "transceiver.streaming.session",
     "waveform": "transceiver.bench.fitting",
 }
 

@@ -1,6 +1,7 @@
 """Fits the scope's rate and record length to a modem, without connecting to anything."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 from instruments.errors import InputError
@@ -13,6 +14,8 @@ _OVERSAMPLING = (4.0, 2.2)  # times the top of the band: what `auto` prefers, an
 # A record starts anywhere in the loop, so it holds one whole frame fewer than its length.
 _AUTO_FRAMES = 4.1
 _FEWEST_FRAMES = 2.05
+_CLOCK_MARGIN = 1.002
+_CHANCE_OF_A_GAP = 0.01
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,20 @@ def fit_acquisition(scope: ScopeSettings, modem: Modem) -> Acquisition:
                 f"set it to {fewest} or more, or to auto"
             )
     frames = _AUTO_FRAMES if scope.points == "auto" else _FEWEST_FRAMES
+    if modem.payload is not None and scope.points == "auto":
+        wanted = (modem.frames + 1.1) * _CLOCK_MARGIN
+        while wanted > frames:  # every frame of the payload, or about as many as the scope holds
+            with suppress(InputError):
+                return plan_acquisition(scope, modem.channels, top_hz, wanted * frame_s)
+            wanted *= 0.9
     return plan_acquisition(scope, modem.channels, top_hz, frames * frame_s)
+
+
+def captures_for_payload(acquisition: Acquisition, modem: Modem) -> int:
+    """How many records, each starting anywhere in the loop, see every frame in 99 runs of 100."""
+    length = acquisition.points / acquisition.sample_rate_hz / modem.frame_duration_s / _CLOCK_MARGIN
+    seen = (length - 1.05) / modem.frames  # the chance that a record holds a given frame whole
+    return 1 if seen >= 1 else math.ceil(math.log(_CHANCE_OF_A_GAP / modem.frames) / math.log1p(-seen))
 
 
 def plan_acquisition(scope: ScopeSettings, channels: int, top_hz: float, duration_s: float) -> Acquisition:

@@ -15,12 +15,14 @@ from instruments.files import read_capture
 from instruments.record import Record
 from transceiver.bench.acquisition import scope_inputs
 from transceiver.bench.fitting import build_modem, waveform_sha256
+from transceiver.bench.payloads import Recovery
 from transceiver.bench.result import Outcome, Result, decode_record
 from transceiver.bench.running import Progress, no_progress
 from transceiver.bench.session import Notify, warn
 from transceiver.modem import Modem, Playback
 from transceiver.profile import Profile, load_profile
 from transceiver.profile.quantities import format_quantity
+from transceiver.profile.sweep import describe
 from transceiver.store import StoredRun
 from transceiver.store.results import Row
 from transceiver.workers import Cluster, Cores
@@ -28,20 +30,37 @@ from transceiver.workers import Cluster, Cores
 Capture = Record | np.ndarray | str | Path | Sequence[str | Path]
 
 
-def decode(profile: Profile | str | Path, capture: Capture, sample_rate_hz: float | None = None) -> Result:
+def decode(
+    profile: Profile | str | Path,
+    capture: Capture,
+    sample_rate_hz: float | None = None,
+    *,
+    payload: bytes | None = None,
+    payload_out: str | Path | None = None,
+    overwrite: bool = False,
+) -> Result:
     """Decodes a Record, an array [channel, sample], a capture file, or one file for each channel.
 
-    Each segment of a segmented file counts as a capture.
+    Each segment of a segmented file counts as a capture. `payload` is the file that was sent, if known.
+    With `payload_out` that file is recovered and saved, known or not.
     """
     profile = load_profile(profile)
     if sample_rate_hz is not None and not (math.isfinite(sample_rate_hz) and sample_rate_hz > 0):
         raise InputError(f"the sample rate must be a positive number, not {sample_rate_hz}")
-    return decode_records(profile, *_records(capture, sample_rate_hz))
+    return decode_records(profile, *_records(capture, sample_rate_hz), payload, payload_out, overwrite)
 
 
-def decode_records(profile: Profile, source: str, records: Sequence[Record]) -> Result:
+def decode_records(
+    profile: Profile,
+    source: str,
+    records: Sequence[Record],
+    payload: bytes | None = None,
+    payload_out: str | Path | None = None,
+    overwrite: bool = False,
+) -> Result:
     """Decodes records that came from `source`, which messages name."""
-    modem = build_modem(profile)
+    modem = build_modem(profile, payload=payload)
+    recovery = None if payload_out is None else Recovery(modem, payload_out, overwrite)
     outcomes = []
     for record in records:
         if record.sample_rate_hz is None:
@@ -49,8 +68,11 @@ def decode_records(profile: Profile, source: str, records: Sequence[Record]) -> 
                 f"{source} does not state its sample rate: give --sample-rate (the profile's waveform "
                 f"itself is at {format_quantity(modem.sample_rate_hz, 'S/s', 10)})"
             )
-        outcomes.append(decode_record(modem, _wanted_channels(record, profile, modem.channels, source)))
-    return Result(modem, outcomes)
+        wanted = _wanted_channels(record, profile, modem.channels, source)
+        outcomes.append(decode_record(modem, wanted, recovery=recovery))
+    if recovery:
+        recovery.save()
+    return Result(modem, outcomes, recovery=recovery)
 
 
 def decode_run(
@@ -58,21 +80,36 @@ def decode_run(
     point: int = 0,
     *,
     scheduler: str | None = None,
+    payload_out: str | Path | None = None,
+    overwrite: bool = False,
     progress: Progress = no_progress,
     notify: Notify = warn,
 ) -> Result:
     """Decodes a stored run, or one point of a campaign, again from its samples. The folder is not changed.
 
     A capture whose samples were dropped counts with its stored result. `scheduler` is a dask address.
+    With `payload_out`, the file that was sent is recovered from the samples and saved.
     """
+    if scheduler is not None and payload_out is not None:
+        raise InputError("a payload is recovered on this computer: leave out the scheduler")
     with StoredRun(folder) as run:
         total, planned = run.count(point), run.manifest.captures
         if not total:
             raise InputError(f"{folder} holds no capture" + (f" at point {point}" if point else ""))
+        if len(points := run.manifest.points) > 1:
+            notify(
+                f"decoding point {point} alone ({describe(points[point])}); "
+                f"the campaign's points are 0 to {len(points) - 1}"
+            )
         if total < planned:
             notify(f"{folder} is unfinished: it holds {total} of {planned} captures")
         rows, outcomes = list(run.rows(point)), []
         modem_of = lru_cache(1)(lambda setup: stored_modem(run, setup))
+        recovery = None
+        if payload_out is not None:
+            if modem_of(rows[0].setup).payload is None:
+                raise InputError(f"{folder} sent the test pattern, not a payload")
+            recovery = Recovery(modem_of(rows[0].setup), payload_out, overwrite)
 
         def task(row: Row) -> Callable[[], Outcome]:
             modem = modem_of(row.setup)
@@ -80,7 +117,7 @@ def decode_run(
                 modem = Modem(modem.settings, modem.seed, modem.playback, modem.payload)
             if not row.kept:
                 return partial(Outcome.from_row, row)
-            return partial(decode_record, modem, run.record(row))
+            return partial(decode_record, modem, run.record(row), recovery=recovery)
 
         with Cores(1) if scheduler is None else Cluster(scheduler) as workers:
             for outcome in workers.in_order(map(task, rows)):
@@ -89,7 +126,9 @@ def decode_run(
         progress("Captures", total, total)
         if dropped := sum(not row.kept for row in rows):
             notify(f"the samples of {dropped} capture(s) were not kept, so their stored results are used")
-        return Result(modem_of(rows[-1].setup), outcomes, run.manifest.mock, run.path)
+        if recovery:
+            recovery.save()
+        return Result(modem_of(rows[-1].setup), outcomes, run.manifest.mock, run.path, recovery)
 
 
 def stored_modem(run: StoredRun, setup_number: int) -> Modem:
@@ -97,7 +136,7 @@ def stored_modem(run: StoredRun, setup_number: int) -> Modem:
     setup = run.setup(setup_number)
     try:
         playback = Playback(**setup.playback)  # type: ignore[arg-type]
-        modem = Modem(setup.profile.modem, setup.profile.seed, playback)
+        modem = Modem(setup.profile.modem, setup.profile.seed, playback, setup.payload)
     except (TypeError, ValueError) as error:
         raise InputError(f"{run.path} is damaged: setup {setup_number} gives no waveform: {error}") from None
     if waveform_sha256(modem) != setup.waveform_sha256:

@@ -9,6 +9,7 @@ import numpy as np
 from instruments.errors import InputError
 from instruments.generators import GeneratorLimits
 from instruments.registry import generator_class
+from transceiver.bench.payloads import check_payload_fits
 from transceiver.modem import Modem, ModemSettings, Playback, Waveform
 from transceiver.profile import Profile, load_profile
 from transceiver.profile.quantities import format_quantity
@@ -64,9 +65,18 @@ def build_modem(
     return Modem(settings or profile.modem, profile.seed, fit_playback(profile), payload)
 
 
-def waveform(profile: Profile | str | Path) -> Waveform:
+def playable_modem(profile: Profile, payload: bytes | None) -> Modem:
+    """The profile's modem, refusing a payload that its generator cannot hold."""
+    modem = build_modem(profile)
+    if payload is None:
+        return modem
+    check_payload_fits(payload, modem, modem.playback.max_points, f"the {profile.generator.model}")
+    return build_modem(profile, payload=payload)
+
+
+def waveform(profile: Profile | str | Path, payload: bytes | None = None) -> Waveform:
     """One period of what the profile's generator plays: `.samples` is [channel, sample], with a peak of 1."""
-    return build_modem(load_profile(profile)).waveform
+    return build_modem(load_profile(profile), payload=payload).waveform
 
 
 def waveform_sha256(modem: Modem) -> str:

@@ -1,5 +1,6 @@
 """What captures gave: each one's outcome, and the figures of several together."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ from typing import Any, Self
 from instruments.errors import InputError, MeasurementError
 from instruments.record import Record
 from transceiver.bench.amplitude import signal_amplitude_v
+from transceiver.bench.payloads import Recovery
 from transceiver.modem import FEC_LIMIT, Measurement, Modem
 from transceiver.modem.errors import DecodeError
 from transceiver.store.results import Row
@@ -69,13 +71,18 @@ def _figures(measurement: Measurement) -> dict[str, Any]:
     return {name: getattr(measurement, name) for name in _MEASURED}
 
 
-def decode_record(modem: Modem, record: Record, threads: int = 1) -> Outcome:
-    """Decodes a record that states its sample rate."""
+def decode_record(
+    modem: Modem, record: Record, threads: int = 1, recovery: Recovery | None = None
+) -> Outcome:
+    """Decodes a record that states its sample rate. Its frames go to `recovery`, if there is one."""
     from transceiver.modem import decode  # brings in numba
 
     assert record.sample_rate_hz is not None
+    payload: dict[str, Any] = {"blind": recovery.blind, "on_frames": recovery.add} if recovery else {}
     try:
-        outcome = Outcome(decode(modem, record.codes, record.sample_rate_hz, record.rails, threads))
+        outcome = Outcome(
+            decode(modem, record.codes, record.sample_rate_hz, record.rails, threads, **payload)
+        )
     except DecodeError as error:
         outcome = Outcome(None, error.cause, error.message)
     return replace(outcome, amplitude_v=signal_amplitude_v(record, modem.band_hz))
@@ -86,13 +93,15 @@ class Result:
     """The outcomes of one scheme's captures.
 
     A capture with no frame has no bits to count. It is in `failed_captures` and `outage`, and fails the FEC
-    verdict. `mock` is None for files, which do not say where they came from.
+    verdict. `mock` is None for files, which do not say where they came from. After a blind `recovery`
+    that could not count the bit errors, they and the BER are NaN.
     """
 
     modem: Modem
     outcomes: Sequence[Outcome]
     mock: bool | None = None
     folder: Path | None = None
+    recovery: Recovery | None = None
 
     @cached_property
     def measurement(self) -> Measurement:
@@ -100,7 +109,8 @@ class Result:
         decoded = [outcome.measurement for outcome in self.outcomes if outcome.measurement is not None]
         if not decoded:
             raise MeasurementError(self.failure)
-        return Measurement.combine(decoded)
+        combined = Measurement.combine(decoded)
+        return combined if self.recovery is None else self.recovery.counted(combined)
 
     @property
     def ber(self) -> float:
@@ -113,6 +123,8 @@ class Result:
     @property
     def outage(self) -> float:
         """The fraction of captures with no frame, a lost frame or a BER above the FEC limit."""
+        if self.recovery and self.recovery.blind and self.recovery.damaged_frames:
+            return math.nan  # the errors are not counted capture by capture
         return sum(outcome.is_outage for outcome in self.outcomes) / len(self.outcomes)
 
     @property
@@ -122,7 +134,13 @@ class Result:
 
     @property
     def failure(self) -> str | None:
-        """One message about the captures that held no frame; None if all held one."""
+        """One message about the captures that held no frame, and what is missing of a payload; or None."""
+        any_decoded = self.failed_captures < len(self.outcomes)
+        missing = self.recovery.failure if self.recovery and any_decoded else None
+        return "; ".join(filter(None, (self._capture_failure, missing))) or None
+
+    @property
+    def _capture_failure(self) -> str | None:
         failed = [outcome for outcome in self.outcomes if outcome.measurement is None]
         if len(self.outcomes) == 1 or not failed:
             return failed[0].message if failed else None
@@ -141,6 +159,12 @@ class Result:
                 "fec_limit": FEC_LIMIT,
                 "under_fec_limit": self.under_fec_limit,
             }
+            if math.isnan(self.ber):
+                fields |= dict.fromkeys(("ber", "bit_errors", "under_fec_limit"))
+            if math.isnan(self.measurement.clustering):
+                fields["ber_interval"] = None
+        if self.recovery is not None:
+            fields["payload"] = self.recovery.to_dict()
         return fields | {
             "captures": len(self.outcomes),
             "failed_captures": self.failed_captures,

@@ -27,6 +27,7 @@ def run(
     captures: int = 1,
     out: str | Path | None = None,
     name: str | None = None,
+    payload: bytes | None = None,
     log_scpi: str | Path | None = None,
     progress: Progress = no_progress,
     notify: Notify = warn,
@@ -35,12 +36,12 @@ def run(
     """Measures the profile's link and stores the run in `out`, or in a new folder under ./runs.
 
     Captures that hold no frame are counted in the result; an instrument's fault raises MeasurementError.
-    `publish` is given each capture's outcome once it is stored.
+    `publish` is given each capture's outcome once it is stored. A `payload` is sent, and stored too.
     """
     if not 1 <= captures <= MAX_CAPTURES:
         raise InputError(f"captures: give from 1 to {MAX_CAPTURES}, not {captures}")
     name = name or ("run" if isinstance(profile, Profile) else Path(profile).stem)
-    bench = Bench(profile, mock=mock, log_scpi=log_scpi, notify=notify)
+    bench = Bench(profile, mock=mock, payload=payload, log_scpi=log_scpi, notify=notify)
     manifest = Manifest(name=name, mock=bench.site.emulated, seed=bench.profile.seed, captures=captures)
     outcomes = []
     with _new_store(out, manifest, notify) as store, bench:

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from instruments.errors import InputError, MeasurementError
 from instruments.record import Record
 from instruments.scpi import ScpiLog
-from transceiver.bench.acquisition import Acquisition, fit_acquisition
+from transceiver.bench.acquisition import Acquisition, captures_for_payload, fit_acquisition
 from transceiver.bench.connections import Connections, wiring
-from transceiver.bench.fitting import build_modem, generator_limits, waveform_sha256
+from transceiver.bench.fitting import build_modem, generator_limits, playable_modem, waveform_sha256
 from transceiver.bench.result import decode_record
 from transceiver.bench.signals import signals_held, stop_on_signals
 from transceiver.bench.sites import Emulators, Lab, Role
@@ -39,6 +39,7 @@ class Bench:
             record = bench.capture()
 
     `mock` may be an `Emulators` with a link of its own. `notify` is given what the user should know or do.
+    A `payload` is sent instead of the test pattern.
     """
 
     profile: Profile  # after a training pass, it holds the tables that were chosen
@@ -49,13 +50,14 @@ class Bench:
         profile: Profile | str | Path,
         *,
         mock: bool | Emulators = False,
+        payload: bytes | None = None,
         log_scpi: str | Path | None = None,
         notify: Notify = warn,
     ) -> None:
         self.site = mock if isinstance(mock, Emulators) else Emulators() if mock else Lab()
         self.profile = load_profile(profile)
         check_levels(self.profile)
-        self.modem = build_modem(self.profile)
+        self.modem = playable_modem(self.profile, payload)
         self._log_path, self._notify = log_scpi, notify
         self._told: set[str] = set()
         self._connections: Connections | None = None
@@ -93,7 +95,7 @@ class Bench:
     def switch(self, profile: Profile, modem: Modem | None = None) -> None:
         """Takes on another profile, keeping the connections unless its instruments differ. Then `prepare`."""
         check_levels(profile)
-        modem = modem or build_modem(profile)  # a caller that has built it already may pass it
+        modem = modem or playable_modem(profile, self.modem.payload)  # a caller may have built it already
         if wiring(profile) != wiring(self.profile):
             self.instruments.close()
             self.site.close()
@@ -160,10 +162,16 @@ class Bench:
             playback=asdict(self.modem.playback),
             waveform_sha256=waveform_sha256(self.modem),
             instruments=self.instruments.describe(),
+            payload=self.modem.payload,
         )
 
     def _send(self, modem: Modem) -> None:
         acquisition = fit_acquisition(self.profile.scope, modem)
+        if modem.payload is not None and (needed := captures_for_payload(acquisition, modem)) > 1:
+            self._tell(
+                f"a record of {acquisition.points} points may miss some of the payload's {modem.frames} "
+                f"frames: it takes {needed} captures to be 99 % sure of seeing them all"
+            )
         self.play(modem.waveform.samples, modem.sample_rate_hz)
         self.listen(acquisition)
 

@@ -27,6 +27,7 @@ COMMANDS = (
     "mock",
     "campaign",
     "simulate",
+    "stream",
     "report",
     "export",
 )

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 @click.option(
     "--play/--no-play", default=None, help="Play the profile's waveform meanwhile [default: with --mock]."
 )
+@options.payload_option("With --play, send this file instead of the test pattern.")
 @options.force_option
 @options.mock_option
 @options.profile_argument
@@ -29,6 +30,7 @@ def command(
     profile: "Profile",
     out: Path,
     play: bool | None,
+    payload: bytes | None,
     force: bool,
     mock: bool,
     log_scpi: Path | None,
@@ -44,10 +46,13 @@ def command(
     from transceiver.bench.session import Bench
     from transceiver.profile.quantities import format_quantity
 
+    play = mock if play is None else play
+    if payload is not None and not play:
+        raise click.UsageError("--payload is sent only with --play")
     options.check_output(out, force)
     check_capture_path(out, force)
-    with Bench(profile, mock=mock, log_scpi=log_scpi, notify=note) as bench:
-        if mock if play is None else play:
+    with Bench(profile, mock=mock, payload=payload, log_scpi=log_scpi, notify=note) as bench:
+        if play:
             bench.prepare(train=False)  # the waveform that `decode` will expect
         else:
             bench.listen(fit_acquisition(profile.scope, bench.modem))

@@ -12,6 +12,10 @@ from transceiver.cli.output import note, progress_bar
 @click.argument("source", metavar="RUN | PROFILE")
 @click.argument("files", nargs=-1, metavar="[FILE]...")
 @options.sample_rate_option("The rate of files that do not state theirs.")
+@options.payload_option("The file that was sent, to count errors against.")
+@options.payload_out_option
+@options.force_option
+@click.option("--point", type=click.IntRange(0, 1 << 30), metavar="N", help="A campaign's point [default: 0].")
 @options.scheduler_option
 @options.set_option
 @options.seed_option
@@ -20,6 +24,10 @@ def command(
     source: str,
     files: tuple[str, ...],
     sample_rate_hz: float | None,
+    payload: bytes | None,
+    payload_out: Path | None,
+    force: bool,
+    point: int | None,
     scheduler: str | None,
     assignments: tuple[str, ...],
     seed: int | None,
@@ -31,12 +39,14 @@ def command(
     """
     if not files and not Path(source).is_dir():
         raise click.UsageError(f"{source} is not a folder: give a stored run, or a profile and capture files")
-    if not files and (assignments or seed is not None or sample_rate_hz):
+    if not files and (assignments or seed is not None or sample_rate_hz or payload is not None):
         raise click.UsageError(
-            "a stored run is decoded as it was made, without --set, --seed or --sample-rate"
+            "a stored run is decoded as it was made, without --set, --seed, --sample-rate or --payload"
         )
-    if files and scheduler is not None:
-        raise click.UsageError("--scheduler decodes a stored run, not capture files")
+    if files and (scheduler is not None or point is not None):
+        raise click.UsageError("--scheduler and --point are for a stored run, not capture files")
+    if payload_out is not None:
+        options.check_output(payload_out, force)
 
     from instruments.files import read_capture
 
@@ -46,8 +56,17 @@ def command(
     from transceiver.profile import load_profile
 
     if files:
-        result = decode_records(load_profile(source, assignments, seed=seed), ", ".join(files), records)
+        profile = load_profile(source, assignments, seed=seed)
+        result = decode_records(profile, ", ".join(files), records, payload, payload_out, force)
     else:
         with progress_bar() as progress:
-            result = decode_run(source, scheduler=scheduler, progress=progress, notify=note)
+            result = decode_run(
+                source,
+                point or 0,
+                scheduler=scheduler,
+                payload_out=payload_out,
+                overwrite=force,
+                progress=progress,
+                notify=note,
+            )
     summary.show(result, as_json)

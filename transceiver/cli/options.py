@@ -48,6 +48,24 @@ scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="Do the work on this dask.distributed cluster."
 )
 seed_option = click.option("--seed", type=int, metavar="N", help="Seed of the sent bits [default: 1].")
+payload_out_option = click.option(
+    "--payload-out", type=PATH, metavar="FILE", help="Recover the file that was sent, and save it here."
+)
+
+
+def payload_option(
+    help_text: str = "Send this file instead of the test pattern.",
+) -> Callable[[Command], Command]:
+    """`--payload`, passed as the file's bytes."""
+
+    def read(context: click.Context, parameter: click.Parameter, path: Path | None) -> bytes | None:
+        if path is None:
+            return None
+        from transceiver.bench.payloads import read_payload
+
+        return read_payload(path)
+
+    return click.option("--payload", type=PATH, metavar="FILE", callback=read, help=help_text)
 
 
 def sample_rate_option(help_text: str) -> Callable[[Command], Command]:

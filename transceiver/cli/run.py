@@ -19,6 +19,7 @@ from transceiver.cli.output import note, progress_bar
 @click.option(
     "--out", type=options.PATH, metavar="DIR", help="A new or empty folder [default: under ./runs]."
 )
+@options.payload_option()
 @options.live_option
 @options.mock_option
 @options.set_option
@@ -29,6 +30,7 @@ def command(
     source: str,
     captures: int,
     out: Path | None,
+    payload: bytes | None,
     live: bool,
     mock: bool,
     assignments: tuple[str, ...],
@@ -50,7 +52,8 @@ def command(
     profile = load_profile(source, assignments, seed=seed)
     name = Path(source).stem
     counted = click.get_current_context().get_parameter_source("captures") is not ParameterSource.DEFAULT
-    if live and not (counted or out or as_json) and sys.stdin is not None and sys.stdin.isatty():
+    stores = counted or out or as_json or payload is not None
+    if live and not stores and sys.stdin is not None and sys.stdin.isatty():
         with live_page(live, name, emulated=mock) as publish:
             note("capturing until Ctrl-C and storing nothing; give --captures N to store a run")
             align(profile, publish, mock=mock, log_scpi=log_scpi, notify=note)
@@ -62,6 +65,7 @@ def command(
             captures=captures,
             out=out,
             name=name,
+            payload=payload,
             log_scpi=log_scpi,
             progress=progress,
             notify=note,

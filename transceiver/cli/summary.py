@@ -1,5 +1,6 @@
-"""The figures that `run` and `decode` print."""
+"""The figures that `run`, `decode` and `stream` print."""
 
+import math
 from typing import TYPE_CHECKING
 
 from transceiver.cli.failures import FailedWithResults
@@ -11,10 +12,10 @@ if TYPE_CHECKING:
 EMULATED = ("Source", "emulated instruments and a modelled link, not a measurement")
 
 
-def show(result: "Result", as_json: bool) -> None:
-    """Prints the figures; then fails if a capture held no frame."""
+def show(result: "Result", as_json: bool, stream_rows: list[tuple[str, str]] | None = None) -> None:
+    """Prints the figures; then fails if a capture held no frame or a payload is not whole."""
     if not as_json and result.failed_captures < len(result.outcomes):
-        print_rows(_rows(result))
+        print_rows(_rows(result, stream_rows))
     if result.failure is not None:
         where = f" (stored in {result.folder})" if result.folder else ""
         raise FailedWithResults(result.failure + where, result.to_dict())
@@ -22,36 +23,45 @@ def show(result: "Result", as_json: bool) -> None:
         print_json(result.to_dict())
 
 
-def _rows(result: "Result") -> list[tuple[str, str]]:
+def _rows(result: "Result", stream_rows: list[tuple[str, str]] | None) -> list[tuple[str, str]]:
     from transceiver.profile.quantities import format_quantity
 
     measured, modem = result.measurement, result.modem
-    low, high = measured.ber_interval
-    ber = f"{measured.ber:.2e}" if measured.bit_errors else "0"
     gross, net = (format_quantity(rate, "b/s", 4) for rate in (modem.gross_rate_bps, modem.net_rate_bps))
     lost = f", {measured.frames_lost} lost" if measured.frames_lost else ""
+    outage = "" if math.isnan(result.outage) else f", outage {result.outage:.1%}"
     rows = [
-        (
-            "BER",
-            f"{ber} (95 % interval {low:.2e} to {high:.2e}; "
-            f"{measured.bit_errors:,} of {measured.bits:,} bits)",
-        ),
+        ("BER", _ber(result)),
         ("EVM", f"{measured.evm_db:.1f} dB"),
         ("SNR", ", ".join(f"{value:.1f} dB" for value in measured.snr_db)),
         ("Clock offset", f"{measured.sfo_ppm:+z.2f} ppm"),
         ("Data rate", f"{gross} gross, {net} net, in {format_quantity(modem.bandwidth_hz, 'Hz', 4)}"),
         ("FEC", _verdict(result)),
         ("Frames", f"{measured.frames:,}{lost}"),
-        ("Captures", f"{len(result.outcomes)}, {result.failed_captures} failed, outage {result.outage:.1%}"),
+        *(stream_rows or [("Captures", f"{len(result.outcomes)}, {result.failed_captures} failed{outage}")]),
     ]
+    if result.recovery and result.recovery.file:
+        rows.append(("Payload", f"whole, saved as {result.recovery.file}"))
     if result.folder:
         rows.append(("Stored in", str(result.folder)))
     return [*rows, EMULATED] if result.mock else rows
 
 
+def _ber(result: "Result") -> str:
+    measured = result.measurement
+    if math.isnan(measured.ber):
+        return "unknown: some frames failed their CRC. Give --payload to count their errors"
+    low, high = measured.ber_interval
+    ber = f"{measured.ber:.2e}" if measured.bit_errors else "0"
+    interval = "" if math.isnan(measured.clustering) else f"95 % interval {low:.2e} to {high:.2e}; "
+    return f"{ber} ({interval}{measured.bit_errors:,} of {measured.bits:,} bits)"
+
+
 def _verdict(result: "Result") -> str:
     from transceiver.modem import FEC_LIMIT
 
+    if math.isnan(result.ber):
+        return "unknown"
     limit = f"the limit of {FEC_LIMIT:.1e}"
     low, high = result.measurement.ber_interval
     if result.ber <= FEC_LIMIT and not result.under_fec_limit:

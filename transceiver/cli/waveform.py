@@ -17,25 +17,34 @@ if TYPE_CHECKING:
     "--out", type=options.PATH, required=True, metavar="FILE", help="Its ending chooses the format."
 )
 @options.force_option
+@options.payload_option()
 @options.profile_argument
 @options.json_option
-def command(profile: "Profile", out: Path, force: bool, as_json: bool) -> None:
+def command(profile: "Profile", out: Path, force: bool, payload: bytes | None, as_json: bool) -> None:
     """Save one period of what the generator plays.
 
     As .npy ([channel, sample], peak at most 1), .csv, .mat (with the bits and symbols), or a ROM image: .coe,
     .mem, .mif or .hex.
     """
+    from instruments.files.rom import ROM_SUFFIXES
     from transceiver.bench.fitting import build_modem
+    from transceiver.bench.payloads import check_payload_fits
     from transceiver.bench.waveform_files import write_waveform
     from transceiver.profile.quantities import format_quantity
 
     options.check_output(out, force)
     modem = build_modem(profile)
+    if payload is not None:
+        if out.suffix.lower() in ROM_SUFFIXES:
+            check_payload_fits(payload, modem, profile.generator.rom_max_words, "generator.rom_max_words")
+        modem = build_modem(profile, payload=payload)
     write_waveform(out, modem, profile.generator, overwrite=force)
     if profile.modem.needs_channel:
         note("this waveform assumes a flat channel; for one fitted to the link, use a stored run's profile")
     sent = modem.waveform
     channels, samples = sent.samples.shape
+    if samples > modem.playback.max_points:
+        note(f"this is longer than the {modem.playback.max_points} points that the profile's generator holds")
     fields = {
         "sample_rate_hz": sent.sample_rate_hz,
         "channels": channels,

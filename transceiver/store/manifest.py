@@ -63,6 +63,7 @@ class Setup(BaseModel):
     instruments: dict[str, dict[str, Any]]  # by role: `identity`, and `settings` as read back
     calibration: Annotated[str, Field(pattern=r"^\w[\w.-]*$")] | None = None  # a file in `calibrations/`
     software: dict[str, str] = Field(default_factory=software_versions)
+    payload: bytes | None = Field(None, exclude=True, repr=False)  # the file that was sent; in its own file
 
 
 def read_json(path: Path) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from transceiver.store.results import Results, Row
 
 MANIFEST = "run.json"
 RESULTS = "results.sqlite"
+PAYLOAD = "payload.bin"
 
 
 class StoredRun:
@@ -52,7 +53,8 @@ class StoredRun:
         """The setup that a row names."""
         folder = self._setup_folder(number)
         fields = read_json(folder / "setup.json") | {
-            "profile": read_resolved_profile(folder / "profile.yaml")
+            "profile": read_resolved_profile(folder / "profile.yaml"),
+            "payload": (folder / PAYLOAD).read_bytes() if (folder / PAYLOAD).is_file() else None,
         }
         return parse_fields(Setup, fields, folder / "setup.json")
 

@@ -21,7 +21,7 @@ from instruments.files import atomic, sigmf
 from instruments.record import Record
 from transceiver.profile import dump_profile
 from transceiver.store.manifest import Manifest, Setup, now
-from transceiver.store.reader import MANIFEST, RESULTS, StoredRun
+from transceiver.store.reader import MANIFEST, PAYLOAD, RESULTS, StoredRun
 from transceiver.store.results import Results, Row
 
 _LOCK = ".lock"
@@ -97,6 +97,8 @@ class RunWriter(StoredRun):
         """Stores a setup and returns its number."""
         folder = self._setup_folder(self._setups)
         atomic.write_text(folder / "profile.yaml", dump_profile(setup.profile), overwrite=True)
+        if setup.payload is not None:
+            atomic.write_bytes(folder / PAYLOAD, setup.payload, overwrite=True)
         atomic.write_text(folder / "setup.json", _json(setup.model_dump(mode="json")))
         self._setups += 1
         return self._setups - 1

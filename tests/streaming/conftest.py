@@ -1,0 +1,1 @@
+from support.streams import call  # noqa: F401

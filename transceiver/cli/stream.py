@@ -1,0 +1,132 @@
+"""`transceiver stream`"""
+
+import math
+import shutil
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from transceiver.cli import options, summary
+from transceiver.cli.live import live_page
+from transceiver.cli.output import note
+from transceiver.streaming.formats import FORMATS
+
+if TYPE_CHECKING:
+    from transceiver.profile import Profile
+    from transceiver.streaming.session import Status
+
+
+@click.command()
+@options.profile_argument
+@click.argument("source")
+@options.sample_rate_option("The stream's rate [default: the profile's scope.sample_rate_hz].")
+@click.option(
+    "--format",
+    "sample_format",
+    type=click.Choice(list(FORMATS), case_sensitive=False),
+    default="int16",
+    show_default=True,
+    help="How a sample is stored; little-endian, but for int16-be.",
+)
+@click.option("--threads", type=int, default=1, show_default=True, metavar="N", help="Threads that decode.")
+@options.payload_option("The file that is being sent, to count errors against.")
+@options.payload_out_option
+@options.force_option
+@options.live_option
+@options.json_option
+def command(
+    profile: "Profile",
+    source: str,
+    sample_rate_hz: float | None,
+    sample_format: str,
+    threads: int,
+    payload: bytes | None,
+    payload_out: Path | None,
+    force: bool,
+    live: bool,
+    as_json: bool,
+) -> None:
+    """Decode raw samples as they arrive, until the stream ends or Ctrl-C.
+
+    SOURCE is - for standard input, a file or FIFO, or tcp://HOST:PORT to connect to. Channels are
+    interleaved.
+    """
+    if payload_out is not None:
+        options.check_output(payload_out, force)
+
+    from transceiver.profile.quantities import format_quantity
+    from transceiver.streaming.session import stream
+
+    blind = payload_out is not None and payload is None
+    with live_page(live, f"Stream from {source}", blind=blind) as publish:
+        display = _Display(publish)
+        try:
+            result = stream(
+                profile,
+                source,
+                sample_rate_hz,
+                sample_format=sample_format,
+                threads=threads,
+                payload=payload,
+                payload_out=payload_out,
+                overwrite=force,
+                on_status=display.show,
+                notify=display.note,
+            )
+        finally:
+            display.end_line()
+    behind = ", fell behind" if result.fell_behind else ""
+    rows = [
+        ("Samples", f"{result.samples:,} at {format_quantity(result.sample_rate_hz, 'S/s', 10)}"),
+        ("Real-time factor", f"{result.realtime_factor:.3g}{behind}"),
+    ]
+    summary.show(result, as_json, rows)
+
+
+class _Display:
+    """The running figures: one line that is rewritten at a terminal, and a line each time elsewhere."""
+
+    def __init__(self, publish: Callable[..., None]) -> None:
+        self._publish = publish
+        self._rewrites = sys.stderr.isatty()
+        self._line_is_open = self._was_idle = False
+
+    def show(self, status: "Status") -> None:
+        from transceiver.bench.result import Outcome
+
+        if status.recent is not None:
+            self._publish(Outcome(status.recent))
+        elif not (status.idle or status.locked):
+            self._publish(Outcome(None, message="no lock: searching for a frame"))
+        if self._rewrites:
+            width = shutil.get_terminal_size().columns - 1
+            click.echo(f"\r{_describe(status):{width}.{width}}", err=True, nl=False)
+        elif not (status.idle and self._was_idle):
+            click.echo(_describe(status), err=True)
+        self._line_is_open, self._was_idle = self._rewrites, status.idle
+
+    def note(self, message: str) -> None:
+        self.end_line()
+        note(message)
+
+    def end_line(self) -> None:
+        if self._line_is_open:
+            click.echo(err=True)
+        self._line_is_open = False
+
+
+def _describe(status: "Status") -> str:
+    state = "no data" if status.idle else "locked" if status.locked else "searching"
+    parts = [f"{status.signal_s:.3f} s", state]
+    if not math.isnan(status.realtime_factor):
+        parts.append(f"{status.realtime_factor:.3g}x real time{' BEHIND' if status.behind else ''}")
+    if (totals := status.totals) is not None:
+        if status.recovery is not None and status.recovery.blind:
+            errors = f"{status.recovery.damaged_frames} bad CRC"
+        else:
+            errors = f"BER {totals.ber:.2e}" if totals.bit_errors else "BER 0"
+        parts += [errors, f"EVM {totals.evm_db:.1f} dB", f"{totals.frames_lost} lost, {totals.frames} frames"]
+    return ", ".join(parts)

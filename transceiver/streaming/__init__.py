@@ -1,0 +1,1 @@
+"""Decodes an endless stream of raw samples."""
