@@ -64,7 +64,7 @@ function showErrors(entry) {
     const counted = `${latest.bit_errors.toLocaleString("en")} of ${entry.bits.toLocaleString("en")} bits`;
     if (!state.blind) figure = entry.ber ? scientific(entry.ber) : `< ${scientific(latest.ber_high)}`;
     detail = `${state.blind ? "The sent bits are unknown" : counted} · EVM ${decibels(latest.evm_db)} dB`;
-    detail += ` · clock ${latest.sfo_ppm} ppm`;
+    detail += ` · clock\u00a0${latest.sfo_ppm}\u00a0ppm`;
   }
   Object.assign(byId("ber"), { textContent: figure, className: entry?.outage ? "outage" : "" });
   byId("ber-detail").textContent = detail;
