@@ -1,6 +1,5 @@
 import json
 import socket
-import sys
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
 from pathlib import Path
@@ -81,7 +80,7 @@ def published(monkeypatch):
             raise KeyboardInterrupt
 
     monkeypatch.setattr(LiveView, "publish", publish)
-    monkeypatch.setattr(sys.stdin, "isatty", lambda: True)
+    monkeypatch.setattr("transceiver.cli.run.at_terminal", lambda: True)
     return outcomes
 
 
@@ -98,6 +97,11 @@ def test_run_at_a_terminal_aligns_until_stopped_and_stores_nothing(published, ca
     assert "plain 4-QAM" in capsys.readouterr().err
     assert [outcome.is_outage for outcome in published] == [False] * 3
     assert list(Path().iterdir()) == []
+
+
+def test_run_in_a_script_ends_by_itself(capsys):
+    assert main(["run", "fpga-sfo", *SMALL_OPTIONS, "--mock", "--live"]) == 0
+    assert "Stored in" in capsys.readouterr().out
 
 
 def test_alignment_ranges_the_scope_again_when_the_light_changes(monkeypatch):

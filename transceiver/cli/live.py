@@ -1,9 +1,15 @@
 """`--live`"""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import click
+
+
+def at_terminal() -> bool:
+    """Whether someone can read our messages and press Ctrl-C."""
+    return all(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stderr))
 
 
 @contextmanager

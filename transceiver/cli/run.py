@@ -1,13 +1,12 @@
 """`transceiver run`"""
 
-import sys
 from pathlib import Path
 
 import click
 from click.core import ParameterSource
 
 from transceiver.cli import options, summary
-from transceiver.cli.live import live_page
+from transceiver.cli.live import at_terminal, live_page
 from transceiver.cli.output import note, progress_bar
 
 
@@ -53,7 +52,7 @@ def command(
     name = Path(source).stem
     counted = click.get_current_context().get_parameter_source("captures") is not ParameterSource.DEFAULT
     stores = counted or out or as_json or payload is not None
-    if live and not stores and sys.stdin is not None and sys.stdin.isatty():
+    if live and not stores and at_terminal():
         with live_page(live, name, emulated=mock) as publish:
             note("capturing until Ctrl-C and storing nothing; give --captures N to store a run")
             align(profile, publish, mock=mock, log_scpi=log_scpi, notify=note)
