@@ -26,6 +26,7 @@ _CURVE_POINTS = 129
 _DRAWS = 12
 _STEADY_GAIN = 0.02
 _RATIO_PERIODS = 32
+_LEAST_BESIDE_ROUNDING = 0.1  # of the noise: less cannot be told from the scope's rounding
 
 
 def calibrate(
@@ -116,8 +117,14 @@ def _fit(
         )
     response, variance = _on_one_grid(fit.tones, fit.paths, fit.path_variance)
     figures = ResponseFigures(frequencies_hz, response, variance, np.hypot(fit.gain_uncertainty, wander))
-    # Noise includes the scope's, which follows its range: take it nearest the amplitude in use.
-    nearest = int(np.argmin(np.abs(np.log(np.array(amplitudes_vpp) / point.amplitude_vpp))))
+    log_drive = np.log(np.array(amplitudes_vpp) / point.amplitude_vpp)
+    nearest = int(np.argmin(np.abs(log_drive)))
+    # A scope's own noise follows its range: take it where the sounding has the rms of the drive in use.
+    alike = captures[
+        np.argmin(np.abs(log_drive + np.log(sounding.samples.std() * 10 ** (point.headroom_db / 20))))
+    ]
+    noise = 2 * sounding.period_s * alike.variance[:, fit.tones[0]]
+    noise = np.maximum(noise - alike.rounding_v2_per_hz[:, None], _LEAST_BESIDE_ROUNDING * noise)
     swing_v = np.linspace(-fit.peak_v, fit.peak_v, _CURVE_POINTS)
     calibration = Calibration(
         source="sounding",
@@ -128,8 +135,8 @@ def _fit(
         operating_point=point,
         sfo_ppm=Figure(value=clock * 1e6, uncertainty=np.sqrt(max(1 / weights.sum(), scatter)) * 1e6),
         fit_nmse_db=fit.unseen_nmse_db(nearest),
-        noise_v2_per_hz=(2 * sounding.period_s * captures[nearest].variance[:, fit.tones[0]]).tolist(),
-        noise_uncertainty=captures[nearest].variance_uncertainty,
+        noise_v2_per_hz=noise.tolist(),
+        noise_uncertainty=alike.variance_uncertainty,
         curves=Curves(input_v=swing_v.tolist(), output_v=fit.curves(swing_v).tolist())
         if fit.degree > 1
         else None,

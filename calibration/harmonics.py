@@ -37,6 +37,7 @@ class Harmonics:
     variance_uncertainty: float
     clock: float
     clock_uncertainty: float
+    rounding_v2_per_hz: NDArray  # `[rx]`: the share of the noise that is the ADC's steps
 
     def tone_power(self) -> float:
         """The power of all tones, less the noise's share."""
@@ -80,7 +81,17 @@ def read_harmonics(record: Record, sounding: Sounding) -> Harmonics:
         series, drift, clock_uncertainty = _remove_drift(series, tones, variance)
         clock -= drift * (1 + clock)
     series = series * turn(count, -_arrival(series, sounding, tones, variance))
-    return Harmonics(series, tones, variance, variance_uncertainty, clock, clock_uncertainty)
+    return Harmonics(
+        series, tones, variance, variance_uncertainty, clock, clock_uncertainty, _rounding(record)
+    )
+
+
+def _rounding(record: Record) -> NDArray:
+    """The one-sided density of each channel's rounding to codes; zero for a record in volts."""
+    if record.codes.dtype.kind not in "iu":
+        return np.zeros(len(record.codes))
+    steps = np.gcd.reduce(np.diff(record.codes[:, :100_000].astype(int)), axis=1)
+    return (steps * np.array(record.volts_per_code)) ** 2 / 6 / record.sample_rate_hz
 
 
 def _checked_rate_hz(record: Record, sounding: Sounding) -> float:

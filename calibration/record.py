@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from calibration import distortion, storage
 from calibration.parts import Curves, Figure, Level, OperatingPoint, Part, Positive
 from instruments.errors import InputError
+from instruments.files import atomic
 from instruments.mock.link import LinkSettings, MeasuredLink
 from instruments.mock.link.measured import interpolate_response
 from instruments.mock.link.settings import MAX_CHANNELS
@@ -99,9 +100,13 @@ class Calibration(Part):
         """The inverse of `to_dict`. `name` is what an error calls the data."""
         return storage.validate(cls, data, name)
 
+    def to_text(self) -> str:
+        """What `save` writes."""
+        return storage.readable(self.to_dict()) + "\n"
+
     def save(self, path: str | Path, overwrite: bool = False) -> None:
         """Writes the record as JSON, atomically."""
-        storage.write(path, self.to_dict(), overwrite)
+        atomic.write_text(path, self.to_text(), overwrite)
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
@@ -199,7 +204,8 @@ class Calibration(Part):
         density = settings.reference_density_v2_per_hz or density_v2_per_hz
         scale = settings.gain / np.max(self.gain)
         if self.noise_v2_per_hz and self.sent_rms:
-            drive = density * (band_hz[1] - band_hz[0]) / self.sent_rms**2
+            low_hz, high_hz = settings.reference_band(band_hz)
+            drive = density * (high_hz - low_hz) / self.sent_rms**2
             noise = np.array(self.noise_v2_per_hz) * scale**2 * drive
         else:
             white = density * settings.gain**2 / 10 ** (settings.snr_db / 10)

@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from instruments.errors import InputError
-from instruments.files import atomic
 from instruments.files.text import read_text
 
 FORMAT = "transceiver-calibration"
@@ -50,11 +49,7 @@ def read(path: str | Path) -> Any:
         raise InputError(f"{path}: {what}: it is not valid JSON ({error})") from None
 
 
-def write(path: str | Path, data: dict[str, Any], overwrite: bool) -> None:
-    atomic.write_text(path, _readable(data) + "\n", overwrite)
-
-
-def _readable(value: Any, indent: str = "") -> str:
+def readable(value: Any, indent: str = "") -> str:
     """JSON with a row of numbers, or a figure, on one line."""
     items = list(value.values()) if isinstance(value, dict) else value
     if not isinstance(items, list) or not any(isinstance(item, list | dict | str) for item in items):
@@ -62,6 +57,6 @@ def _readable(value: Any, indent: str = "") -> str:
     inner = indent + "  "
     labels = [f"{json.dumps(key)}: " for key in value] if isinstance(value, dict) else [""] * len(items)
     lines = ",\n".join(
-        inner + label + _readable(item, inner) for label, item in zip(labels, items, strict=True)
+        inner + label + readable(item, inner) for label, item in zip(labels, items, strict=True)
     )
     return ("{\n%s\n%s}" if isinstance(value, dict) else "[\n%s\n%s]") % (lines, indent)

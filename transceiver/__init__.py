@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from instruments.errors import InputError, MeasurementError
+    from transceiver.advice.advising import advise
+    from transceiver.bench.calibrating import calibrate
     from transceiver.bench.decoding import decode, decode_run
     from transceiver.bench.fitting import waveform
     from transceiver.bench.result import Result
@@ -30,6 +32,8 @@ __all__ = [
     "Profile",
     "Receiver",
     "Result",
+    "advise",
+    "calibrate",
     "decode",
     "decode_run",
     "export",
@@ -53,6 +57,8 @@ _HOMES = {
     "Profile": "transceiver.profile",
     "Receiver": "transceiver.streaming.receiver",
     "Result": "transceiver.bench.result",
+    "advise": "transceiver.advice.advising",
+    "calibrate": "transceiver.bench.calibrating",
     "decode": "transceiver.bench.decoding",
     "decode_run": "transceiver.bench.decoding",
     "export": "transceiver.reports.exporting",

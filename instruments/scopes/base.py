@@ -31,6 +31,7 @@ class Scope(Instrument, ABC):
 
     code_type: ClassVar[str] = "i1"  # NumPy's name for the codes that `read_codes` fills
     rails: ClassVar[tuple[int, int]] = (-127, 127)
+    adc_bits: ClassVar[int] = 8
     scale_limits_v: ClassVar[tuple[float, float]]  # per division
     data_query: ClassVar[str]  # named in messages about a record
     setting_queries: ClassVar[dict[str, str]] = {}  # stored with a run; {n} is each channel

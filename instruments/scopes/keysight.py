@@ -59,6 +59,7 @@ class InfiniiumS(Keysight):
     model = "DSO-S 804A"
     siblings = r"[DM]SOS\d\d4A|[DM]SO9\d\d4A"
     code_type = "<i2"
+    adc_bits = 10
     rails = (-30720, 30720)  # the screen; the codes above it include marks for holes and clipping
     scale_limits_v = (1e-3, 5.0)
     format_code = 2

@@ -20,14 +20,17 @@ def align(
     publish: Callable[[Outcome], None],
     *,
     mock: bool | Emulators = False,
+    calibration: str | Path | None = None,
     log_scpi: str | Path | None = None,
     notify: Notify = warn,
 ) -> None:
     """Publishes each capture's outcome until Ctrl-C, ranging the scope again as the light changes."""
-    if profile.modem.needs_channel:  # training needs a link that works, and one that then stays as it is
+    # Training needs a link that works, and one that then stays as it is.
+    if profile.modem.needs_channel and calibration is None:
         notify("this scheme is fitted to the channel, so plain 4-QAM is sent while you align")
         profile = profile.model_copy(update={"modem": training_settings(profile.modem)})
-    with Bench(profile, mock=mock, log_scpi=log_scpi, notify=notify) as bench, suppress(KeyboardInterrupt):
+    bench = Bench(profile, mock=mock, calibration=calibration, log_scpi=log_scpi, notify=notify)
+    with bench, suppress(KeyboardInterrupt):
         bench.prepare()
         ranged_v = None
         while True:

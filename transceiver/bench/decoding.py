@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from instruments.errors import InputError
 from instruments.files import read_capture
 from instruments.record import Record
 from transceiver.bench.acquisition import scope_inputs
-from transceiver.bench.fitting import build_modem, waveform_sha256
+from transceiver.bench.fitting import build_modem, calibrated_profile, open_calibration, waveform_sha256
 from transceiver.bench.payloads import Recovery
 from transceiver.bench.result import Outcome, Result, decode_record
 from transceiver.bench.running import Progress, no_progress
@@ -27,6 +28,9 @@ from transceiver.store import StoredRun
 from transceiver.store.results import Row
 from transceiver.workers import Cluster, Cores
 
+if TYPE_CHECKING:
+    from transceiver.bench.calibrated import CalibrationSource
+
 Capture = Record | np.ndarray | str | Path | Sequence[str | Path]
 
 
@@ -38,16 +42,20 @@ def decode(
     payload: bytes | None = None,
     payload_out: str | Path | None = None,
     overwrite: bool = False,
+    calibration: "CalibrationSource | None" = None,
 ) -> Result:
     """Decodes a Record, an array [channel, sample], a capture file, or one file for each channel.
 
     Each segment of a segmented file counts as a capture. `payload` is the file that was sent, if known.
     With `payload_out` that file is recovered and saved, known or not.
+    `calibration` is the one that the waveform was made with.
     """
     profile = load_profile(profile)
     if sample_rate_hz is not None and not (math.isfinite(sample_rate_hz) and sample_rate_hz > 0):
         raise InputError(f"the sample rate must be a positive number, not {sample_rate_hz}")
-    return decode_records(profile, *_records(capture, sample_rate_hz), payload, payload_out, overwrite)
+    return decode_records(
+        profile, *_records(capture, sample_rate_hz), payload, payload_out, overwrite, calibration
+    )
 
 
 def decode_records(
@@ -57,8 +65,12 @@ def decode_records(
     payload: bytes | None = None,
     payload_out: str | Path | None = None,
     overwrite: bool = False,
+    calibration: "CalibrationSource | None" = None,
+    notify: Notify = warn,
 ) -> Result:
     """Decodes records that came from `source`, which messages name."""
+    calibrated = open_calibration(calibration)
+    profile = calibrated_profile(profile, calibrated, notify)
     modem = build_modem(profile, payload=payload)
     recovery = None if payload_out is None else Recovery(modem, payload_out, overwrite)
     outcomes = []
@@ -70,6 +82,10 @@ def decode_records(
             )
         wanted = _wanted_channels(record, profile, modem.channels, source)
         outcomes.append(decode_record(modem, wanted, recovery=recovery))
+        if calibrated and (measured := outcomes[-1].measurement):
+            if misfit := calibrated.misfit(profile, modem, wanted, measured):
+                notify(misfit)
+            calibrated = None  # the first decoded capture speaks for all
     if recovery:
         recovery.save()
     return Result(modem, outcomes, recovery=recovery)

@@ -10,7 +10,7 @@ from instruments.errors import InputError, MeasurementError
 from instruments.record import Record
 from instruments.registry import generator_class, scope_class
 from transceiver.bench.acquisition import fit_acquisition
-from transceiver.bench.result import decode_record
+from transceiver.bench.result import Outcome, decode_record
 from transceiver.bench.session import Bench
 from transceiver.bench.sites import Role
 from transceiver.modem import FEC_LIMIT
@@ -65,7 +65,11 @@ def examine(bench: Bench) -> Iterator[Check]:
         yield Check("capture", "failed", str(error), "Run again with --log-scpi FILE to see the dialogue.")
         return
     yield from _levels(record, acquisition.channels)
-    yield _frames(bench, record)
+    outcome = decode_record(bench.modem, record)
+    yield _frames(outcome)
+    if bench.calibration and outcome.measurement:
+        misfit = bench.calibration.misfit(bench.profile, bench.modem, record, outcome.measurement)
+        yield Check("calibration", "warning" if misfit else "ok", misfit or "no departure from it was seen")
 
 
 def _connection(bench: Bench, role: Role, address: str) -> Iterator[Check]:
@@ -105,8 +109,7 @@ def _levels(record: Record, inputs: tuple[int, ...]) -> Iterator[Check]:
             yield Check(name, "ok", finding)
 
 
-def _frames(bench: Bench, record: Record) -> Check:
-    outcome = decode_record(bench.modem, record)
+def _frames(outcome: Outcome) -> Check:
     if (measured := outcome.measurement) is None:
         return Check("frames", "failed", outcome.message or "", _DECODING.get(outcome.cause or ""))
     snr_db = ", ".join(f"{value:.1f}" for value in measured.snr_db)

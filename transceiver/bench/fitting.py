@@ -1,8 +1,11 @@
 """Fits a profile's modem to its generator, without connecting to anything."""
 
 import hashlib
+import logging
 import math
+from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +16,13 @@ from transceiver.bench.payloads import check_payload_fits
 from transceiver.modem import Modem, ModemSettings, Playback, Waveform
 from transceiver.profile import Profile, load_profile
 from transceiver.profile.quantities import format_quantity
+
+if TYPE_CHECKING:
+    from transceiver.bench.calibrated import Calibrated, CalibrationSource
+
+Notify = Callable[[str], None]
+
+warn: Notify = logging.getLogger("transceiver").warning
 
 _HASH_SCALE = 1000.37  # coarse, and not round: FFTs that differ in their last bits give the same codes
 
@@ -74,9 +84,39 @@ def playable_modem(profile: Profile, payload: bytes | None) -> Modem:
     return build_modem(profile, payload=payload)
 
 
-def waveform(profile: Profile | str | Path, payload: bytes | None = None) -> Waveform:
+def open_calibration(source: "CalibrationSource | None") -> "Calibrated | None":
+    """A calibration file, read and checked. Without one, the package that reads it is not even loaded."""
+    if source is None:
+        return None
+    from transceiver.bench.calibrated import Calibrated
+
+    return Calibrated.load(source)
+
+
+def calibrated_profile(profile: Profile, calibration: "CalibrationSource | None", notify: Notify) -> Profile:
+    """The profile with the tables that a calibration gives it, for a job that has no training pass."""
+    if (calibrated := open_calibration(calibration)) is None:
+        return profile
+    if not profile.modem.needs_channel:
+        notify(
+            f"{calibrated.name} does not change this waveform, as the profile leaves no choice to it: "
+            "see modem.angle_deg=auto, modem.mapper=loaded or `transceiver advise`"
+        )
+    modem = build_modem(profile)
+    fitted = calibrated.fitted(profile, modem)
+    for gap in calibrated.gaps(profile, modem):
+        notify(gap)
+    return fitted
+
+
+def waveform(
+    profile: Profile | str | Path,
+    payload: bytes | None = None,
+    *,
+    calibration: "CalibrationSource | None" = None,
+) -> Waveform:
     """One period of what the profile's generator plays: `.samples` is [channel, sample], with a peak of 1."""
-    return build_modem(load_profile(profile), payload=payload).waveform
+    return build_modem(calibrated_profile(load_profile(profile), calibration, warn), payload=payload).waveform
 
 
 def waveform_sha256(modem: Modem) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from instruments.errors import InputError, MeasurementError
 from transceiver.bench.result import Outcome, Result, decode_record
@@ -10,6 +11,9 @@ from transceiver.bench.session import Bench, Notify, warn
 from transceiver.bench.sites import Emulators
 from transceiver.profile import Profile
 from transceiver.store import Manifest, RunWriter, new_run_folder
+
+if TYPE_CHECKING:
+    from transceiver.bench.calibrated import CalibrationSource
 
 MAX_CAPTURES = 100_000
 
@@ -28,6 +32,7 @@ def run(
     out: str | Path | None = None,
     name: str | None = None,
     payload: bytes | None = None,
+    calibration: "CalibrationSource | None" = None,
     log_scpi: str | Path | None = None,
     progress: Progress = no_progress,
     notify: Notify = warn,
@@ -37,11 +42,14 @@ def run(
 
     Captures that hold no frame are counted in the result; an instrument's fault raises MeasurementError.
     `publish` is given each capture's outcome once it is stored. A `payload` is sent, and stored too.
+    So is a `calibration`, which replaces the training pass and is the link of `mock=True`.
     """
     if not 1 <= captures <= MAX_CAPTURES:
         raise InputError(f"captures: give from 1 to {MAX_CAPTURES}, not {captures}")
     name = name or ("run" if isinstance(profile, Profile) else Path(profile).stem)
-    bench = Bench(profile, mock=mock, payload=payload, log_scpi=log_scpi, notify=notify)
+    bench = Bench(
+        profile, mock=mock, payload=payload, calibration=calibration, log_scpi=log_scpi, notify=notify
+    )
     manifest = Manifest(name=name, mock=bench.site.emulated, seed=bench.profile.seed, captures=captures)
     outcomes = []
     with _new_store(out, manifest, notify) as store, bench:
@@ -56,6 +64,7 @@ def run(
             outcomes.append(decode_record(bench.modem, record))
             store.add_result(outcomes[-1].to_row(row))
             publish(outcomes[-1])
+            bench.compare(record, outcomes[-1])
         progress("Captures", captures, captures)
     return Result(bench.modem, outcomes, manifest.mock, store.path)
 

@@ -1,14 +1,12 @@
 """A session on a bench, real or emulated: load, range, capture, and leave everything off."""
 
-import logging
 import math
 import time
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 from types import TracebackType
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from numpy.typing import NDArray
 
@@ -17,18 +15,27 @@ from instruments.record import Record
 from instruments.scpi import ScpiLog
 from transceiver.bench.acquisition import Acquisition, captures_for_payload, fit_acquisition
 from transceiver.bench.connections import Connections, wiring
-from transceiver.bench.fitting import build_modem, generator_limits, playable_modem, waveform_sha256
-from transceiver.bench.result import decode_record
+from transceiver.bench.fitting import (
+    Notify,
+    build_modem,
+    generator_limits,
+    open_calibration,
+    playable_modem,
+    warn,
+    waveform_sha256,
+)
+from transceiver.bench.result import Outcome, decode_record
 from transceiver.bench.signals import signals_held, stop_on_signals
-from transceiver.bench.sites import Emulators, Lab, Role
+from transceiver.bench.sites import Emulators, Lab, Role, build_link
 from transceiver.modem import Modem, adapt, training_settings
 from transceiver.profile import Profile, load_profile
 from transceiver.profile.quantities import format_quantity
 from transceiver.store.manifest import Setup
 
-Notify = Callable[[str], None]
+if TYPE_CHECKING:
+    from transceiver.bench.calibrated import CalibrationSource
 
-warn: Notify = logging.getLogger("transceiver").warning
+__all__ = ["Bench", "Notify", "check_levels", "warn"]
 
 
 class Bench:
@@ -39,7 +46,8 @@ class Bench:
             record = bench.capture()
 
     `mock` may be an `Emulators` with a link of its own. `notify` is given what the user should know or do.
-    A `payload` is sent instead of the test pattern.
+    A `payload` is sent instead of the test pattern. A `calibration` replaces the training pass, and with
+    `mock=True` it is the link.
     """
 
     profile: Profile  # after a training pass, it holds the tables that were chosen
@@ -51,15 +59,23 @@ class Bench:
         *,
         mock: bool | Emulators = False,
         payload: bytes | None = None,
+        calibration: "CalibrationSource | None" = None,
         log_scpi: str | Path | None = None,
         notify: Notify = warn,
     ) -> None:
-        self.site = mock if isinstance(mock, Emulators) else Emulators() if mock else Lab()
-        self.profile = load_profile(profile)
-        check_levels(self.profile)
-        self.modem = playable_modem(self.profile, payload)
         self._log_path, self._notify = log_scpi, notify
         self._told: set[str] = set()
+        self.profile = load_profile(profile)
+        check_levels(self.profile)
+        self.calibration = calibrated = open_calibration(calibration)
+        link_builder = build_link if calibrated is None else calibrated.link
+        self.site = mock if isinstance(mock, Emulators) else Emulators(link_builder) if mock else Lab()
+        if calibrated is not None:
+            self.profile = calibrated.fitted(self.profile)
+            self._tell(*([calibrated.link_note(self.profile)] if mock is True else []))
+        self.modem = playable_modem(self.profile, payload)
+        self._tell_gaps()
+        self._compared: Modem | None = None
         self._connections: Connections | None = None
         self._pump_runs = False
 
@@ -102,6 +118,7 @@ class Bench:
             self._connections, self._pump_runs = Connections(profile, self.site, self._log), False
         self.site.follow(profile, modem)
         self.profile, self.modem = profile, modem
+        self._tell_gaps()
 
     def prepare(self, train: bool = True) -> None:
         """Plays the profile's waveform and ranges the scope on it, after a training pass if it needs one."""
@@ -145,6 +162,13 @@ class Bench:
         """A fresh record from the scope."""
         return self.instruments.scope.capture()
 
+    def compare(self, record: Record, outcome: Outcome) -> None:
+        """Warns if the first decoded capture of a waveform shows that the calibration no longer fits."""
+        if self.calibration and outcome.measurement and self._compared is not self.modem:
+            self._compared = self.modem
+            misfit = self.calibration.misfit(self.profile, self.modem, record, outcome.measurement)
+            self._tell(*([misfit] if misfit else []))
+
     def set_pump(self, running: bool) -> None:
         """Switches the pump, if the profile has one, and lets the water settle after a change."""
         if self.profile.pump.model == "none":
@@ -163,6 +187,8 @@ class Bench:
             waveform_sha256=waveform_sha256(self.modem),
             instruments=self.instruments.describe(),
             payload=self.modem.payload,
+            calibration=self.calibration.file_name if self.calibration else None,
+            calibration_text=self.calibration.text if self.calibration else None,
         )
 
     def _send(self, modem: Modem) -> None:
@@ -177,6 +203,9 @@ class Bench:
 
     def _train(self) -> None:
         """Measures the link in still water, and writes what follows from it into the profile."""
+        if self.calibration:
+            self.switch(self.calibration.fitted(self.profile))
+            return
         plain = build_modem(self.profile, training_settings(self.profile.modem))
         self.set_pump(False)
         self._send(plain)
@@ -187,6 +216,10 @@ class Bench:
         gain = math.sqrt(self.modem.waveform.cell_density_per_hz / plain.waveform.cell_density_per_hz)
         settings = adapt(self.profile.modem, gain * outcome.measurement.response, outcome.measurement.noise)
         self.switch(self.profile.model_copy(update={"modem": settings}))
+
+    def _tell_gaps(self) -> None:
+        if self.calibration:
+            self._tell(*self.calibration.gaps(self.profile, self.modem))
 
     def _tell(self, *messages: str) -> None:
         for message in messages:

@@ -57,13 +57,14 @@ def read_waveform(
         notify(f"{file} peaks at {peak:.6g}, which is scaled down to full scale")
         samples = samples / peak
     rate_hz = sample_rate_hz or build_modem(profile).sample_rate_hz
-    samples = np.tile(samples, _repeats(samples.shape[1], limits))
+    samples = playable(samples, limits)
     limits.check_waveform(len(samples), samples.shape[1], rate_hz)
     return samples, rate_hz
 
 
-def _repeats(points: int, limits: GeneratorLimits) -> int:
-    """How many periods make a playable length, which leaves the signal unchanged; 1 if none do."""
+def playable(samples: NDArray, limits: GeneratorLimits) -> NDArray:
+    """A period repeated to a playable length, which leaves the signal unchanged; as it is if none fits."""
+    points = samples.shape[1]
     step = math.lcm(points, limits.granularity)
     total = step * math.ceil(limits.min_points / step)
-    return total // points if total <= limits.max_points else 1
+    return np.tile(samples, total // points) if total <= limits.max_points else samples

@@ -25,6 +25,8 @@ COMMANDS = (
     "capture",
     "doctor",
     "mock",
+    "calibrate",
+    "advise",
     "campaign",
     "simulate",
     "stream",

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 @options.payload_option("With --play, send this file instead of the test pattern.")
 @options.force_option
 @options.mock_option
+@options.calibration_option
 @options.profile_argument
 @options.log_option
 @options.json_option
@@ -33,6 +34,7 @@ def command(
     payload: bytes | None,
     force: bool,
     mock: bool,
+    calibration: Path | None,
     log_scpi: Path | None,
     as_json: bool,
 ) -> None:
@@ -51,7 +53,9 @@ def command(
         raise click.UsageError("--payload is sent only with --play")
     options.check_output(out, force)
     check_capture_path(out, force)
-    with Bench(profile, mock=mock, payload=payload, log_scpi=log_scpi, notify=note) as bench:
+    with Bench(
+        profile, mock=mock, calibration=calibration, payload=payload, log_scpi=log_scpi, notify=note
+    ) as bench:
         if play:
             bench.prepare(train=False)  # the waveform that `decode` will expect
         else:

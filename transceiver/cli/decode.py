@@ -15,8 +15,9 @@ from transceiver.cli.output import note, progress_bar
 @options.payload_option("The file that was sent, to count errors against.")
 @options.payload_out_option
 @options.force_option
-@click.option("--point", type=click.IntRange(0, 1 << 30), metavar="N", help="A campaign's point [default: 0].")
+@click.option("--point", type=click.IntRange(0, 10**6), metavar="N", help="A campaign's point [default: 0].")
 @options.scheduler_option
+@options.calibration_option
 @options.set_option
 @options.seed_option
 @options.json_option
@@ -29,6 +30,7 @@ def command(
     force: bool,
     point: int | None,
     scheduler: str | None,
+    calibration: Path | None,
     assignments: tuple[str, ...],
     seed: int | None,
     as_json: bool,
@@ -39,9 +41,12 @@ def command(
     """
     if not files and not Path(source).is_dir():
         raise click.UsageError(f"{source} is not a folder: give a stored run, or a profile and capture files")
-    if not files and (assignments or seed is not None or sample_rate_hz or payload is not None):
+    if not files and (
+        assignments or seed is not None or sample_rate_hz or calibration or payload is not None
+    ):
         raise click.UsageError(
-            "a stored run is decoded as it was made, without --set, --seed, --sample-rate or --payload"
+            "a stored run is decoded as it was made, without --set, --seed, --sample-rate, "
+            "--calibration or --payload"
         )
     if files and (scheduler is not None or point is not None):
         raise click.UsageError("--scheduler and --point are for a stored run, not capture files")
@@ -57,7 +62,9 @@ def command(
 
     if files:
         profile = load_profile(source, assignments, seed=seed)
-        result = decode_records(profile, ", ".join(files), records, payload, payload_out, force)
+        result = decode_records(
+            profile, ", ".join(files), records, payload, payload_out, force, calibration, note
+        )
     else:
         with progress_bar() as progress:
             result = decode_run(

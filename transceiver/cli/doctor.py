@@ -19,10 +19,13 @@ _COLOURS = {"ok": "green", "warning": "yellow", "failed": "red"}
 
 @click.command()
 @options.mock_option
+@options.calibration_option
 @options.profile_argument
 @options.log_option
 @options.json_option
-def command(profile: "Profile", mock: bool, log_scpi: Path | None, as_json: bool) -> None:
+def command(
+    profile: "Profile", mock: bool, calibration: Path | None, log_scpi: Path | None, as_json: bool
+) -> None:
     """Check connections, identities, levels and clipping.
 
     It plays the profile's waveform for one capture, and says what to fix.
@@ -31,13 +34,13 @@ def command(profile: "Profile", mock: bool, log_scpi: Path | None, as_json: bool
     from transceiver.bench.session import Bench
 
     checks = []
-    with Bench(profile, mock=mock, log_scpi=log_scpi, notify=note) as bench:
+    with Bench(profile, mock=mock, calibration=calibration, log_scpi=log_scpi, notify=note) as bench:
         for check in examine(bench):
             checks.append(check)
             if not as_json:
                 status = click.style(f"{check.status:8}", fg=_COLOURS[check.status])
                 click.echo(
-                    f"{status}{check.name:11}{check.finding}" + (f"\n{'':19}{check.fix}" if check.fix else "")
+                    f"{status}{check.name:13}{check.finding}" + (f"\n{'':21}{check.fix}" if check.fix else "")
                 )
         if mock and not as_json:
             click.echo(": ".join(EMULATED))

@@ -1,5 +1,6 @@
 """`transceiver mock`"""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
@@ -13,16 +14,17 @@ if TYPE_CHECKING:
 
 
 @click.command()
+@options.calibration_option
 @options.profile_argument
 @options.json_option
-def command(profile: "Profile", as_json: bool) -> None:
+def command(profile: "Profile", calibration: Path | None, as_json: bool) -> None:
     """Serve the profile's emulators until stopped.
 
     Once they listen on 127.0.0.1, their addresses are printed as one line of JSON, for any VISA client.
     """
     from transceiver.bench.session import Bench
 
-    with Bench(profile, mock=True) as bench:
+    with Bench(profile, mock=True, calibration=calibration, notify=note) as bench:
         print_json({role: bench.site.address(profile, role) for role in bench.roles})
         note("the emulators are listening; Ctrl-C stops them")
         wait_until_stopped()

@@ -1,7 +1,7 @@
 """Arguments and options that several commands share."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +19,8 @@ class Quantity(click.ParamType):
 
     name = "quantity"
 
-    def __init__(self, key: str) -> None:
-        self._key = key
+    def __init__(self, key: str, may_be_zero: bool = False) -> None:
+        self._key, self._may_be_zero = key, may_be_zero
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
         from transceiver.profile.quantities import parse_quantity
@@ -29,8 +29,8 @@ class Quantity(click.ParamType):
             number = parse_quantity(str(value), self._key)
         except ValueError as error:
             self.fail(str(error), param, ctx)
-        if number <= 0:
-            self.fail(f"{value} is not above zero", param, ctx)
+        if number < 0 or (number == 0 and not self._may_be_zero):
+            self.fail(f"{value} is {'below' if self._may_be_zero else 'not above'} zero", param, ctx)
         return number
 
 
@@ -46,6 +46,12 @@ set_option = click.option(
 )
 scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="Do the work on this dask.distributed cluster."
+)
+calibration_option = click.option(
+    "--calibration",
+    type=PATH,
+    metavar="FILE",
+    help="Use this calibration in place of a training pass, and of the modelled link.",
 )
 seed_option = click.option("--seed", type=int, metavar="N", help="Seed of the sent bits [default: 1].")
 payload_out_option = click.option(
@@ -87,7 +93,9 @@ def profile_argument(command: Command) -> Command:
     return click.argument("profile")(set_option(seed_option(with_profile)))
 
 
-def check_output(path: Path, force: bool) -> None:
-    """Refuses an existing file before the work that would replace it."""
+def check_output(path: Path, force: bool, inputs: Iterable[str | Path] = ()) -> None:
+    """Refuses an existing file before the work that would replace it, and one of `inputs` even if forced."""
+    if path.is_file() and any(Path(each).is_file() and path.samefile(each) for each in inputs):
+        raise InputError(f"{path} is an input of this command and was left as it is; choose another name")
     if path.is_file() and not force:
         raise InputError(f"{path} already exists and was left as it is; choose another name, or add --force")

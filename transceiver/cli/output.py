@@ -23,6 +23,14 @@ def print_rows(rows: Iterable[tuple[str, str]]) -> None:
         click.echo(f"{click.style(label.ljust(width), bold=True)}  {value}")
 
 
+def print_table(rows: list[list[str]]) -> None:
+    """Columns under the headings in the first row."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for number, row in enumerate(rows):
+        line = "  ".join(map(str.ljust, row, widths)).rstrip()
+        click.echo(click.style(line, bold=number == 0))
+
+
 def print_result(as_json: bool, fields: dict[str, Any], rows: Iterable[tuple[str, str]]) -> None:
     """`fields` under `--json`, else `rows`."""
     if as_json:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 @options.sample_rate_option("The rate of a file that does not state its own [default: the profile's].")
 @click.option("--seconds", type=options.Quantity("time_s"), metavar="S", help="Stop after this long.")
 @options.mock_option
+@options.calibration_option
 @options.log_option
 @options.json_option
 def command(
@@ -27,6 +28,7 @@ def command(
     sample_rate_hz: float | None,
     seconds: float | None,
     mock: bool,
+    calibration: Path | None,
     log_scpi: Path | None,
     as_json: bool,
 ) -> None:
@@ -39,13 +41,15 @@ def command(
     from transceiver.bench.waveform_files import read_waveform
     from transceiver.profile.quantities import format_quantity
 
+    if calibration and not mock:
+        note("your waveform is played as it is: --calibration is only the link of --mock")
     samples, rate_hz = read_waveform(file, profile, sample_rate_hz, note)
     amplitude_vpp = profile.generator.amplitude_vpp
     playing = (
         f"{len(samples)} x {samples.shape[1]:,} samples at {format_quantity(rate_hz, 'S/s', 10)}, "
         f"{format_quantity(amplitude_vpp, 'Vpp')} full scale{', on an emulator' if mock else ''}"
     )
-    with Bench(profile, mock=mock, log_scpi=log_scpi, notify=note) as bench:
+    with Bench(profile, mock=mock, calibration=calibration, log_scpi=log_scpi, notify=note) as bench:
         bench.play(samples, rate_hz)
         switchable = bench.instruments.generator.switchable
         if switchable:

@@ -21,6 +21,7 @@ from transceiver.cli.output import note, progress_bar
 @options.payload_option()
 @options.live_option
 @options.mock_option
+@options.calibration_option
 @options.set_option
 @options.seed_option
 @options.log_option
@@ -32,6 +33,7 @@ def command(
     payload: bytes | None,
     live: bool,
     mock: bool,
+    calibration: Path | None,
     assignments: tuple[str, ...],
     seed: int | None,
     log_scpi: Path | None,
@@ -55,7 +57,7 @@ def command(
     if live and not stores and at_terminal():
         with live_page(live, name, emulated=mock) as publish:
             note("capturing until Ctrl-C and storing nothing; give --captures N to store a run")
-            align(profile, publish, mock=mock, log_scpi=log_scpi, notify=note)
+            align(profile, publish, mock=mock, calibration=calibration, log_scpi=log_scpi, notify=note)
         return
     with live_page(live, name, emulated=mock) as publish, progress_bar() as progress:
         result = run(
@@ -65,6 +67,7 @@ def command(
             out=out,
             name=name,
             payload=payload,
+            calibration=calibration,
             log_scpi=log_scpi,
             progress=progress,
             notify=note,

@@ -7,7 +7,7 @@ import click
 
 from transceiver.cli import options
 from transceiver.cli.failures import FailedWithResults
-from transceiver.cli.output import note, print_json, progress_bar
+from transceiver.cli.output import note, print_json, print_table, progress_bar
 
 if TYPE_CHECKING:
     from transceiver.profile import Profile
@@ -96,13 +96,13 @@ def _show(simulation: "Simulation") -> None:
     )
     click.echo(f"Simulated with {receiver}\n")
     heads = [*simulation.points[0].settings, "BER", "95 % interval", "Errors", "Bits", "EVM", "PAPR", ""]
-    _print_table([heads, *map(_point_row, simulation.points)])
+    print_table([heads, *map(_point_row, simulation.points)])
     crossings = simulation.crossings
     for key, title in _TITLES.items():
         if curves := [crossing for crossing in crossings if crossing.key == key]:
             click.echo()
             heads = [*curves[0].settings, f"{title} at BER {simulation.target_ber:.1e}"]
-            _print_table([heads, *([*_values(curve.settings), _verdict(curve)] for curve in curves)])
+            print_table([heads, *([*_values(curve.settings), _verdict(curve)] for curve in curves)])
 
 
 def _point_row(point: "Point") -> list[str]:
@@ -146,10 +146,3 @@ def _verdict(crossing: "Crossing") -> str:
     if crossing.status == "bound":
         return f"at {'most' if is_snr else 'least'} {shown(crossing.value)}: sweep finer to interpolate"
     return f"{shown(crossing.value)} ({shown(crossing.interval[0])} to {shown(crossing.interval[1])})"
-
-
-def _print_table(rows: list[list[str]]) -> None:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for number, row in enumerate(rows):
-        line = "  ".join(map(str.ljust, row, widths)).rstrip()
-        click.echo(click.style(line, bold=number == 0))

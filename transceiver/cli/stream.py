@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 @options.payload_option("The file that is being sent, to count errors against.")
 @options.payload_out_option
 @options.force_option
+@options.calibration_option
 @options.live_option
 @options.json_option
 def command(
@@ -46,6 +47,7 @@ def command(
     payload: bytes | None,
     payload_out: Path | None,
     force: bool,
+    calibration: Path | None,
     live: bool,
     as_json: bool,
 ) -> None:
@@ -57,9 +59,11 @@ def command(
     if payload_out is not None:
         options.check_output(payload_out, force)
 
+    from transceiver.bench.fitting import calibrated_profile
     from transceiver.profile.quantities import format_quantity
     from transceiver.streaming.session import stream
 
+    profile = calibrated_profile(profile, calibration, note)
     blind = payload_out is not None and payload is None
     with live_page(live, f"Stream from {source}", blind=blind) as publish:
         display = _Display(publish)

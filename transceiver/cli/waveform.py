@@ -18,21 +18,25 @@ if TYPE_CHECKING:
 )
 @options.force_option
 @options.payload_option()
+@options.calibration_option
 @options.profile_argument
 @options.json_option
-def command(profile: "Profile", out: Path, force: bool, payload: bytes | None, as_json: bool) -> None:
+def command(
+    profile: "Profile", out: Path, force: bool, payload: bytes | None, calibration: Path | None, as_json: bool
+) -> None:
     """Save one period of what the generator plays.
 
     As .npy ([channel, sample], peak at most 1), .csv, .mat (with the bits and symbols), or a ROM image: .coe,
     .mem, .mif or .hex.
     """
     from instruments.files.rom import ROM_SUFFIXES
-    from transceiver.bench.fitting import build_modem
+    from transceiver.bench.fitting import build_modem, calibrated_profile
     from transceiver.bench.payloads import check_payload_fits
     from transceiver.bench.waveform_files import write_waveform
     from transceiver.profile.quantities import format_quantity
 
     options.check_output(out, force)
+    profile = calibrated_profile(profile, calibration, note)
     modem = build_modem(profile)
     if payload is not None:
         if out.suffix.lower() in ROM_SUFFIXES:
@@ -40,7 +44,7 @@ def command(profile: "Profile", out: Path, force: bool, payload: bytes | None, a
         modem = build_modem(profile, payload=payload)
     write_waveform(out, modem, profile.generator, overwrite=force)
     if profile.modem.needs_channel:
-        note("this waveform assumes a flat channel; for one fitted to the link, use a stored run's profile")
+        note("this waveform assumes a flat channel; for one fitted to the link, give --calibration")
     sent = modem.waveform
     channels, samples = sent.samples.shape
     if samples > modem.playback.max_points:

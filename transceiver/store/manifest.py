@@ -62,6 +62,7 @@ class Setup(BaseModel):
     waveform_sha256: str
     instruments: dict[str, dict[str, Any]]  # by role: `identity`, and `settings` as read back
     calibration: Annotated[str, Field(pattern=r"^\w[\w.-]*$")] | None = None  # a file in `calibrations/`
+    calibration_text: str | None = Field(None, exclude=True)  # for writing that file
     software: dict[str, str] = Field(default_factory=software_versions)
     payload: bytes | None = Field(None, exclude=True, repr=False)  # the file that was sent; in its own file
 

@@ -89,13 +89,13 @@ class RunWriter(StoredRun):
             for name in (MANIFEST, RESULTS, _LOCK):
                 (self.path / name).unlink(missing_ok=True)
 
-    def add_calibration(self, name: str, content: bytes) -> None:
-        """Stores a calibration file under the name that setups will call it by."""
-        atomic.write_bytes(self.calibration_path(name), content)
-
     def add_setup(self, setup: Setup) -> int:
         """Stores a setup and returns its number."""
         folder = self._setup_folder(self._setups)
+        if setup.calibration and setup.calibration_text:  # its name follows from its contents
+            atomic.write_text(
+                self.calibration_path(setup.calibration), setup.calibration_text, overwrite=True
+            )
         atomic.write_text(folder / "profile.yaml", dump_profile(setup.profile), overwrite=True)
         if setup.payload is not None:
             atomic.write_bytes(folder / PAYLOAD, setup.payload, overwrite=True)

@@ -35,6 +35,7 @@ class Link(BaseLink):
     ) -> None:
         settings = settings.in_effect()
         super().__init__(settings, channels, band_hz[1], seed)
+        band_hz = settings.reference_band(band_hz)
         if settings.tilt_db and not 0 <= band_hz[0] < band_hz[1]:
             raise InputError(f"link.tilt_db: the band from {band_hz[0]:g} to {band_hz[1]:g} Hz has no width")
         self._band_hz = band_hz

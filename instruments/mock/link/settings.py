@@ -45,6 +45,11 @@ class LinkSettings(BaseModel):
         description="The drive density at which `snr_db` holds; by default the profile's own. "
         "Set it to keep one noise level while bandwidth or amplitude changes.",
     )
+    reference_band_hz: tuple[Annotated[float, Field(ge=0, le=1e12)], ...] | None = Field(
+        None,
+        description="The band `[low, high]` that `tilt_db` spans and the reference density fills; by default "
+        "the profile's own. Set it to keep one link while the bandwidth changes.",
+    )
 
     led_bandwidth_hz: Bandwidth | tuple[Bandwidth, ...] | None = Field(
         None, description="-3 dB frequency of the LED, or one for each channel; null for no roll-off."
@@ -128,6 +133,18 @@ class LinkSettings(BaseModel):
             if not any(any(row) for row in value):
                 raise ValueError("the matrix is all zeros")
         return value
+
+    @field_validator("reference_band_hz")
+    @classmethod
+    def _band_has_width(cls, band: Any) -> Any:
+        if band is not None and not (len(band) == 2 and band[0] < band[1]):
+            raise ValueError("must be two frequencies, [low, high]")
+        return band
+
+    def reference_band(self, own_hz: tuple[float, float]) -> tuple[float, float]:
+        """`reference_band_hz`, or else the signal's own band."""
+        band = self.reference_band_hz or own_hz
+        return band[0], band[1]
 
     def in_effect(self) -> "LinkSettings":
         """These settings, less whatever `ideal` removes."""

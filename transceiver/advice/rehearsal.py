@@ -1,0 +1,51 @@
+"""OFDM through a calibrated link without noise, to see what distortion and a short guard leave behind."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from calibration import Calibration
+from instruments.mock.link.base import roll_off
+from transceiver.modem.carriers.ofdm import Ofdm
+
+
+def rehearse(
+    carrier: Ofdm, volts: NDArray, calibration: Calibration, wanted: NDArray
+) -> tuple[NDArray, NDArray]:
+    """Each source's gain `[tx]` after compression, and the errors `[rx, carrier, symbol]` at the scope.
+
+    `volts [tx, sample]` is a loop of whole symbols. Light on paths `[rx, tx]` that are not `wanted` counts as
+    error. An error's square is a one-sided density, in V^2/Hz.
+    """
+    light = calibration.curves.apply(volts) if calibration.curves else volts
+    gain = np.sum(light * volts, axis=1) / np.maximum(np.sum(volts**2, axis=1), 1e-300)
+    rate_hz, points = carrier.sample_rate_hz, volts.shape[1]
+    frequencies_hz = np.arange(points) * (rate_hz / points)
+    # Read at twice the generator's rate, images included, with the window even about its samples.
+    advance_s = _arrival_s(carrier, calibration) - 0.25 / rate_hz
+
+    def response(at_hz: NDArray) -> NDArray:
+        return calibration.response(at_hz) * np.exp(2j * np.pi * np.outer(at_hz, advance_s))[:, :, None]
+
+    series = np.einsum("frt,tf->rf", response(frequencies_hz), np.fft.fft(light, norm="forward"))
+    received = np.fft.irfft(
+        series * roll_off(frequencies_hz, rate_hz / 2, rate_hz), 2 * points, norm="forward"
+    )
+    paths = response(carrier.frequencies_hz) * gain * wanted
+    errors = _tones(carrier, received, 2) - np.einsum("krt,tks->rks", paths, _tones(carrier, volts, 1))
+    return gain, errors * np.sqrt(2 / carrier.cell_bandwidth_hz)
+
+
+def _arrival_s(carrier: Ofdm, calibration: Calibration) -> NDArray:
+    """When each receiver finds the frame: the peak of its strongest path's response to the band."""
+    step_hz, points = carrier.cell_bandwidth_hz / 4, 4 * len(carrier.bins)
+    response = calibration.response(carrier.frequencies_hz[0] + step_hz * np.arange(points))
+    power = (np.abs(np.fft.ifft(response, 32 * points, axis=0)) ** 2).max(axis=2)
+    return np.fft.fftfreq(32 * points, step_hz)[power.argmax(axis=0)]
+
+
+def _tones(carrier: Ofdm, samples: NDArray, oversampling: int) -> NDArray:
+    """`[channel, carrier, symbol]` through a window in the middle of the guard."""
+    start = oversampling * ((carrier.prefix + carrier.suffix) // 2)
+    symbols = samples.reshape(len(samples), -1, oversampling * carrier.symbol_samples)
+    windows = symbols[..., start : start + oversampling * carrier.fft_size]
+    return np.fft.rfft(windows, norm="forward")[..., carrier.bins].swapaxes(1, 2)
