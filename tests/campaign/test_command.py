@@ -60,6 +60,9 @@ def test_the_same_command_prints_a_complete_campaign_again(call, tmp_path):
     assert (tmp_path / "scpi-2.log").exists()
     assert "not a measurement" in call(*words)[1]
     assert call(*words, "--seed", 2)[0] == 2
+    _, out, err = call("decode", "out", "--point", 1, "--json")
+    assert json.loads(out)["bits"] == points[1]["bits"] != points[0]["bits"]
+    assert "modem.order=16" in err
 
 
 def test_a_dry_run_checks_every_point_and_touches_nothing(call, tmp_path, lab):
