@@ -27,7 +27,7 @@ def modem_of(base=FPGA, seed=1, **changes):
 def record(
     modem, rate_hz, frames, *, snr_db=None, sfo_ppm=0.0, start=0.37, skew_s=0.0, response=None, seed=0
 ):
-    """`frames` frame lengths of the loop from `start` frames in. `response(f)` is `[tx, f]` or `[rx, tx, f]`."""
+    """`frames` frames of the loop, from `start` frames in. `response(f)` is `[tx, f]` or `[rx, tx, f]`."""
     wave = modem.waveform
     period = wave.samples
     if response is not None:

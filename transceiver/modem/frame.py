@@ -37,7 +37,7 @@ class FrameLayout:
 
         self.valid = np.ones((len(code.block_bits), data_symbols), bool)
         self.usable = np.ones((settings.streams, *self.pilots.shape), bool)
-        for carrier in np.flatnonzero(self.pilots.any(axis=1)):
+        for carrier in np.flatnonzero(self.pilots.any(axis=1)).tolist():
             times = self.pilots[carrier] != 0
             for stream in range(settings.streams):
                 blocks, cells = code.coupled(stream, carrier)

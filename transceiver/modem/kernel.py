@@ -9,7 +9,10 @@ from typing import Any
 
 from numba import njit
 from numba.core.extending import _Intrinsic
+from numba.extending import intrinsic as numba_intrinsic
 from numba.extending import is_jitted
+
+intrinsic: Any = numba_intrinsic  # its own annotations count the typing context as an argument
 
 
 def kernel(function: Callable | None = None, **options: Any) -> Any:

@@ -76,7 +76,7 @@ class Modem:
         if self.sample_rate_hz < settings.lowest_rate_hz * (1 - 1e-9):
             reach_hz = settings.bandwidth_hz * self.sample_rate_hz / settings.lowest_rate_hz
             raise SchemeError(
-                f"modem.bandwidth_hz {settings.bandwidth_hz:.6g} needs {settings.lowest_rate_hz:.6g} samples/s; "
+                f"modem.bandwidth_hz {settings.bandwidth_hz:.6g} needs {settings.lowest_rate_hz:.6g} S/s; "
                 f"at {self.sample_rate_hz:.6g} the nearest is {reach_hz:.6g} Hz"
             )
         self.carrier: Carrier = (Ofdm if settings.carrier == "ofdm" else Cap)(settings, self.sample_rate_hz)
@@ -189,8 +189,8 @@ class Modem:
         if room < least:
             needed = (least + self.carrier.overhead_symbols) * self.carrier.symbol_samples
             raise SchemeError(
-                f"the shortest frame takes {needed} points at {self.sample_rate_hz:.6g} samples/s and the generator "
-                f"holds {self._max_points}: the nearest modem.bandwidth_hz is "
+                f"the shortest frame takes {needed} points at {self.sample_rate_hz:.6g} S/s and the "
+                f"generator holds {self._max_points}: the nearest modem.bandwidth_hz is "
                 f"{1.01 * settings.bandwidth_hz * needed / self._max_points:.3g}"
             )
         if settings.data_symbols == "auto":
@@ -211,8 +211,9 @@ class Modem:
         ]
         if not fitting:
             raise SchemeError(
-                f"no whole number of {self.frame_samples}-point frames is a multiple of {self.playback.granularity} "
-                f"that the generator's {self._max_points} points hold: lower modem.data_symbols"
+                f"no whole number of {self.frame_samples}-point frames is a multiple of "
+                f"{self.playback.granularity} that the generator's {self._max_points} points hold: "
+                "lower modem.data_symbols"
             )
         if settings.frames not in ("auto", fitting[-1]):
             raise SchemeError(

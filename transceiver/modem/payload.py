@@ -1,9 +1,11 @@
 """The user's own data, in numbered frames with a CRC.
 
 A frame's bytes are its number, the file's size and the file's CRC-32 (each 32 bits, big-endian), a part
-of the file padded with zeros, and the CRC-32 of all that. The PRBS scrambles them.
+of the file padded with zeros, and the CRC-32 of all that. The PRBS scrambles them, and what follows the
+header is scrambled again by SHAKE-128 of the frame's number, so that alike parts make unlike frames.
 """
 
+import hashlib
 import struct
 import zlib
 from collections import Counter
@@ -38,8 +40,16 @@ def payload_bits(payload: bytes, bits_per_frame: int) -> NDArray[np.uint8]:
     frames = []
     for number, start in enumerate(range(0, max(len(payload), 1), size)):
         body = _HEADER.pack(number, len(payload), file_crc) + payload[start : start + size].ljust(size, b"\0")
-        frames.append(np.frombuffer(body + zlib.crc32(body).to_bytes(_CRC_BYTES, "big"), np.uint8))
+        frames.append(
+            _scramble_by_number(np.frombuffer(body + zlib.crc32(body).to_bytes(_CRC_BYTES, "big"), np.uint8))
+        )
     return np.unpackbits(np.array(frames), axis=1, count=bits_per_frame) ^ prbs(bits_per_frame, 0)
+
+
+def _scramble_by_number(frame: NDArray) -> NDArray[np.uint8]:
+    """Its own inverse, as it leaves the header alone."""
+    key = hashlib.shake_128(frame[:4].tobytes()).digest(len(frame) - _HEADER.size)
+    return frame ^ np.frombuffer(bytes(_HEADER.size) + key, np.uint8)
 
 
 class Reassembler:
@@ -59,10 +69,9 @@ class Reassembler:
     def add(self, bits: NDArray) -> bool:
         """Take one frame's bits; returns whether they passed the CRC."""
         frame = np.packbits(bits) ^ self._scrambler
-        body = frame[: _HEADER.size + self._part_bytes]
-        if zlib.crc32(body.data) != int.from_bytes(
-            frame[len(body) : len(body) + _CRC_BYTES].tobytes(), "big"
-        ):
+        plain = _scramble_by_number(frame)
+        body = plain[: _HEADER.size + self._part_bytes]
+        if zlib.crc32(body.data).to_bytes(_CRC_BYTES, "big") != plain[len(body) :][:_CRC_BYTES].tobytes():
             self._tally["damaged"] += 1
             if len(self._damaged) * len(frame) < _MAX_DAMAGED_BYTES:
                 self._damaged.append(frame)
@@ -113,7 +122,7 @@ class Reassembler:
         """The file, with zeros where parts are missing."""
         parts = np.zeros((self._part_count, self._part_bytes), np.uint8)
         for number, frame in self._good.items():
-            parts[number] = frame[_HEADER.size : _HEADER.size + self._part_bytes]
+            parts[number] = _scramble_by_number(frame)[_HEADER.size : _HEADER.size + self._part_bytes]
         return parts.tobytes()[: self.size_bytes]
 
     def bit_errors(self) -> int | None:

@@ -27,8 +27,8 @@ class ModemSettings(CodeSettings):
     fft_size: int = Field(
         256, ge=8, le=16384, description="OFDM. Stretched, with the guard, to a generator's fixed rate."
     )
-    subcarriers: int = Field(96, ge=1, le=1024, description="OFDM: data subcarriers.")
-    first_subcarrier: int = Field(1, ge=1, le=4096, description="OFDM: the lowest data subcarrier; 0 is DC.")
+    subcarriers: int = Field(96, ge=4, le=1024, description="OFDM: data subcarriers.")
+    first_subcarrier: int = Field(1, ge=1, le=128, description="OFDM: the lowest data subcarrier; 0 is DC.")
     prefix: int = Field(16, ge=0, le=16384, description="OFDM: cyclic prefix, in samples; may be 0.")
     suffix: int = Field(0, ge=0, le=16384, description="OFDM: cyclic suffix, in samples.")
     pilot_subcarrier: Annotated[int, Field(ge=1)] | Literal["none"] = Field(
@@ -76,6 +76,11 @@ class ModemSettings(CodeSettings):
     )
     clock_compensation: Literal["resample", "phase", "interpolation", "none"] = Field(
         "resample", description="`phase` is paper 001's; `interpolation` its fourth-order baseline."
+    )
+
+    equaliser: Literal["linear", "memory-polynomial"] = Field(
+        "linear",
+        description="`memory-polynomial` also cancels an overdriven LED's distortion, and is slower.",
     )
 
     @property
@@ -159,6 +164,10 @@ class ModemSettings(CodeSettings):
             raise SchemeError(
                 f"modem.fft_size {self.fft_size} cannot hold subcarriers up to {last} in a real signal: "
                 f"it takes {2 * (last + 1)} or more"
+            )
+        if self.first_subcarrier > 2 * self.subcarriers:
+            raise SchemeError(
+                "modem.first_subcarrier may be twice modem.subcarriers at most, or frames cannot be timed"
             )
         if self.prefix + self.suffix > self.fft_size:
             raise SchemeError("modem.prefix and modem.suffix together are longer than modem.fft_size")

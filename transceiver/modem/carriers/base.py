@@ -77,7 +77,7 @@ class Carrier(ABC):
     bandwidth_hz: float
     band_hz: tuple[float, float]
     top_hz: float  # the highest frequency that the receiver needs
-    frequencies_hz: NDArray[np.float64]
+    frequencies_hz: NDArray[np.floating]
     cell_bandwidth_hz: float  # the noise bandwidth of one cell
     unit_rms: float  # of what `modulate` makes of unit-energy cells
     guard_s: float  # how much of a frame's either end the receiver can do without

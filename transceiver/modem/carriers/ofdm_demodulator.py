@@ -12,7 +12,7 @@ from .ofdm_kernels import GROUP, dft_table, equalise, read_tones
 from .resample import design_table, resample
 from .simd import LANES
 
-_OVERSAMPLING = 3.2  # points per cycle of the top subcarrier: room for a short filter
+_OVERSAMPLING = 3.3  # points per cycle of the top subcarrier: room for a short filter
 
 
 class OfdmDemodulator(Demodulator):
@@ -53,8 +53,9 @@ class OfdmDemodulator(Demodulator):
             moved = placement.stretch if compensation == "resample" else np.ones(frames)
             turned = moved if compensation == "none" else placement.stretch
             read_tones(
-                placement.samples, placement.origin, placement.held, placement.starts, moved, turned, self._centres,
-                self.lead, self._window, self.points, self.table, self._dft, self._bins[0], tones,
+                placement.samples, placement.origin, placement.held, placement.starts, moved, turned,
+                self._centres, self.lead, self._window, self.points, self.table, self._dft, self._bins[0],
+                tones,
             )  # fmt: skip
         equaliser, snr = zero_forcing(placement.response, placement.noise, matrices)
         cells = np.empty((frames, channels, len(self._bins), len(self._centres)), np.complex64)

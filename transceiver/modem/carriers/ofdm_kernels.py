@@ -27,8 +27,9 @@ def dft_table(bins: NDArray, points: int) -> NDArray[np.float32]:
 
 @kernel
 def read_tones(
-    samples: NDArray, origin: int, held: int, starts: NDArray, moved: NDArray, turned: NDArray, centres: NDArray,
-    lead: float, window: float, points: int, table: NDArray, dft: NDArray, first_bin: int, tones: NDArray,
+    samples: NDArray, origin: int, held: int, starts: NDArray, moved: NDArray, turned: NDArray,
+    centres: NDArray, lead: float, window: float, points: int, table: NDArray, dft: NDArray,
+    first_bin: int, tones: NDArray,
 ) -> None:  # fmt: skip
     """Fill `tones` `[frame, channel, subcarrier, (re, im), time]`, padded to GROUP and LANES.
 
@@ -124,7 +125,7 @@ def _turn(tones: NDArray, time: int, first_bin: int, turns: NDArray) -> None:
 
 @kernel(fastmath=True)
 def equalise(tones: NDArray, equaliser: NDArray, ramp: NDArray, cells: NDArray) -> None:
-    """cells[branch, k, t] = ramp[branch, t] · Σ equaliser[branch, path, k] · tones[path, k, t], as float32 pairs."""
+    """cells[branch, k, t] = ramp[branch, t] · Σ equaliser[branch, path, k] · tones[path, k, t]."""
     frames, branches, paths, carriers = equaliser.shape
     for frame in range(frames):
         for branch in range(branches):

@@ -53,6 +53,12 @@ class Code:
         flat = cells.reshape(len(cells), self.streams * self.carriers, cells.shape[-1])
         return mix(flat.view(np.float64), *self._mixing).view(complex).reshape(cells.shape)
 
+    def undo_precoder(self, cells: np.ndarray) -> np.ndarray:
+        """One frame's cells `[stream, carrier, time]` as the mapper made them, with their noise."""
+        rows = np.stack([cells.real, cells.imag], axis=2).reshape(-1, cells.shape[2]).astype(float)
+        rows = self._scheme.precoder.undo(rows)
+        return (rows[0::2] + 1j * rows[1::2]).reshape(cells.shape)
+
     def detect(self, cells: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Labels, and the complex64 cells that they encode to.
 

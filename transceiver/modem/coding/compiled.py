@@ -3,8 +3,10 @@
 import numpy as np
 from numba import njit
 
+from transceiver.modem.kernel import kernel as cached_kernel
+
 # No reassociation: a result must not depend on how its loop was vectorised.
-kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "nsz"})
+kernel = cached_kernel(error_model="numpy", fastmath={"contract", "nsz"})
 inlined = njit(inline="always")
 
 ZERO, HALF = np.float32(0), np.float32(0.5)

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from ..kernel import kernel
+from ..kernel import intrinsic, kernel
 
 _GLANCE_BITS = 256  # enough to tell the frames of the loop apart, unless a quarter of them are wrong
 

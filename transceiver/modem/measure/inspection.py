@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 _RUNS, _RUN_SAMPLES = 64, 1024
 _FEWEST_HITS = 10
+_FLICKER_CODES = 1  # a quiet ADC toggles between two codes, and neither is a rail
 _SPECTRUM_POINTS, _SPECTRUM_SEGMENTS = 128, 16
 _NOISE_BINS, _NOISE_SEGMENTS = 512, 256
 
@@ -23,6 +24,8 @@ def clipped_fractions(samples: NDArray, rails: tuple[int, int] | None) -> NDArra
         values = runs.ravel()
         if rails is not None:
             fractions[channel] = np.mean((values <= rails[0]) | (values >= rails[1]))
+            continue
+        if samples.dtype.kind == "i" and int(values.max()) - int(values.min()) <= _FLICKER_CODES:
             continue
         for extreme, next_of in ((values.min(), np.min), (values.max(), np.max)):
             at_rail = values == extreme

@@ -25,7 +25,7 @@ def ber_interval(bit_errors: int, bits: int, clustering: float = 1.0) -> tuple[f
 
 
 def dispersion(count: int, total: float, squares: float) -> float:
-    """Variance over mean of `count` error counts: 1 if errors are independent, and where there are too few."""
+    """Variance over mean of `count` error counts: 1 for independent errors, or too few counts."""
     if count < _FEWEST_FOR_SCATTER or total == 0:
         return 1.0
     return max(1.0, (squares - total**2 / count) / (count - 1) / (total / count))
@@ -38,7 +38,8 @@ class Measurement:
     `cell_snr` `[channel, carrier]` is a unit-energy cell's Es/N0 after equalising, distortion included
     (under SVD a row is an eigenchannel). `gmi` is in bits per cell. `response` `[carrier, rx, tx]` and
     `noise` `[rx, carrier]` are in the samples' units. They, `constellation` `[stream, point]` and
-    `spectrum_db` `[channel, point]`, from 0 to `spectrum_span_hz`, show the latest frames.
+    `spectrum_db` `[channel, point]`, from 0 to `spectrum_span_hz`, show the latest frames. The
+    constellation has the precoder undone.
     """
 
     bit_errors: int

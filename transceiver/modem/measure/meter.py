@@ -14,7 +14,7 @@ from ..receiver.receiver import Frame, Receiver
 from .count import count_errors, sum_errors
 from .measurement import Measurement, dispersion
 
-_CONSTELLATION_POINTS = 400
+_CONSTELLATION_POINTS = 600
 _LOWEST_SNR, _HIGHEST_SNR = 1e-3, 1e15
 
 
@@ -64,7 +64,7 @@ class Meter:
         self._lost_before = self.receiver.frames_lost
 
     def feed(self, chunk: NDArray | None) -> Iterator[list[Frame]]:
-        """Decode a chunk, or with None the end of the stream, as this is iterated: a batch of frames at a time."""
+        """Decode a chunk (None ends the stream) as this is iterated, a batch of frames at a time."""
         for frames, score in self.receiver.process(chunk, self._score):
             self._add(score)
             yield frames
@@ -151,7 +151,7 @@ class Meter:
         error, energy, real, imaginary = self._sums
         cells = self._totals["frames"] * self._modem.layout.usable.sum(axis=2)
         bias = (real + 1j * imaginary) / np.maximum(energy, 1e-30)
-        noise = (error - np.abs(bias) ** 2 * energy) / np.maximum(cells - 1, 1)
+        noise = np.maximum(error - np.abs(bias) ** 2 * energy, 1e-4 * error) / np.maximum(cells - 1, 1)
         snr = np.where(error > 0, np.abs(1 + bias) ** 2 / np.maximum(noise, 1 / _HIGHEST_SNR), np.nan)
         for row in snr:  # a carrier of pilots alone takes its neighbours' figure
             known = np.flatnonzero(~np.isnan(row))
@@ -173,6 +173,6 @@ class Meter:
         return paths[:, 0].T[:, :, None] * np.eye(modem.channels), np.maximum(noise, 1e-100)
 
     def _constellation(self, batch: Batch) -> NDArray[np.complex128]:
-        cells = batch.cells[-1][:, self._modem.layout.usable.all(axis=0)]
+        cells = self._modem.code.undo_precoder(batch.cells[-1])[:, self._modem.layout.usable.all(axis=0)]
         chosen = np.linspace(0, cells.shape[1] - 1, min(cells.shape[1], _CONSTELLATION_POINTS)).astype(int)
-        return cells[:, chosen].astype(complex).round(3)
+        return cells[:, chosen].round(3)

@@ -39,6 +39,9 @@ class Acquirer:
         self._sounder, self._tolerance = sounder, tolerance
         self._step = sounder.window / sounder.points
         self._extent = sounder.centres[-1] + sounder.section
+        self._surroundings = min(
+            self._extent, 0.45 * sounder.frame
+        )  # hold a peak's side lobes, but no other frame
         self._max_skew = sounder.frame / 4 if len(sounder.known) > 1 else 0.0
         self.history = self._max_skew + self._extent + sounder.section + sounder.reach
         self._horizon = (2 + MAX_CLOCK_OFFSET) * sounder.frame + 1.2 * self.history + 2 * self._extent
@@ -69,7 +72,7 @@ class Acquirer:
                 continue
             self.saw_training = True
             start, channel = min(found)
-            self.cursor = start + self._extent
+            self.cursor = start + self._surroundings
             if lock := self._lock(buffer, start, channel):
                 return lock
         return None
@@ -98,7 +101,7 @@ class Acquirer:
         if start + skew.min() < -self._tolerance:
             return None
         frame = self._sounder.frame
-        margin = MAX_CLOCK_OFFSET * frame + self._extent
+        margin = MAX_CLOCK_OFFSET * frame + self._surroundings
         following = []
         if (
             start + frame * (1 - MAX_CLOCK_OFFSET) + self._sounder.centres[-1] + self._sounder.window / 2
@@ -128,10 +131,10 @@ class Acquirer:
     def _find(
         self, buffer: SampleBuffer, channel: int, low: float, high: float, least: float, peaks: int
     ) -> list[float]:
-        """Frame starts between `low` and `high` among the strongest `peaks`, each the best of its surroundings."""
-        starts, power = self._correlate(buffer, channel, low - self._extent, high + self._extent)
+        """Frame starts from `low` to `high` among the strongest `peaks`, each the best around it."""
+        starts, power = self._correlate(buffer, channel, low - self._surroundings, high + self._surroundings)
         open_power = np.where((starts >= low - 2 * self._step) & (starts < high), power, 0)
-        around = math.ceil(self._extent / (starts[1] - starts[0]))
+        around = math.ceil(self._surroundings / (starts[1] - starts[0]))
         found = []
         for _ in range(peaks):
             index = int(open_power.argmax())
@@ -163,7 +166,7 @@ class Acquirer:
         return low + 2 * self._step * np.arange(count), np.abs(matched[:count]) ** 2
 
     def _template(self, channel: int, size: int) -> NDArray[np.complex64]:
-        """The conjugate spectrum of the training, guards included, for a frame one section into `size` points."""
+        """The training's conjugate spectrum, guards included, for a frame one section into `size` points."""
         if (channel, size) not in self._templates:
             sounder = self._sounder
             known = sounder.known[channel, channel % sounder.known.shape[1]]

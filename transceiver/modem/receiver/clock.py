@@ -25,7 +25,6 @@ def lone_stretch(sounder: Sounder, decoder: Decoder, buffer: SampleBuffer, lock:
         return Tracker(sounder, buffer, lock, 1 / (1 + offset))
 
     def follow_decisions(offset: float) -> tuple[float, float]:
-        lever = 2 * np.pi * modem.frequencies_hz[:, None] * decoder.times_s
         counts = [2**power for power in range(1, (modem.data_symbols - 1).bit_length() + 1)]
         for count in [counts[0], *counts, counts[-1]]:
             cells, weights, _, decided = decoder.detect(
@@ -33,8 +32,11 @@ def lone_stretch(sounder: Sounder, decoder: Decoder, buffer: SampleBuffer, lock:
             )
             weight = (weights[..., None] * modem.layout.usable)[..., :count]
             cells, decided = cells[..., :count], decided[..., :count]
-            turned = (weight * lever[:, :count] * (cells * decided.conj()).imag).sum()
-            offset += turned / ((weight * lever[:, :count] ** 2 * np.abs(decided) ** 2).sum() + 1e-30)
+            # With enough symbols the fit has its own origin, and the training's timing error drops out.
+            times_s = decoder.times_s[:count] - (decoder.times_s[:count].mean() if count >= 64 else 0)
+            lever = 2 * np.pi * modem.frequencies_hz[:, None] * times_s
+            turned = (weight * lever * (cells * decided.conj()).imag).sum()
+            offset += turned / ((weight * lever**2 * np.abs(decided) ** 2).sum() + 1e-30)
             offset = float(np.clip(offset, -MAX_CLOCK_OFFSET, MAX_CLOCK_OFFSET))
         return float((weight * np.abs(cells - decided) ** 2).sum() / (weight.sum() + 1e-30)), offset
 
@@ -50,7 +52,7 @@ def lone_stretch(sounder: Sounder, decoder: Decoder, buffer: SampleBuffer, lock:
 
 
 class ClockEstimator:
-    """Paper 001's estimator or one of its baselines, averaged over frames (eq. 6) and unwrapped by frame timing.
+    """Paper 001's estimator or a baseline, averaged over frames (eq. 6) and unwrapped by frame timing.
 
     Frames take the mean so far, or `fixed_offset` where a whole record has been read before.
     """

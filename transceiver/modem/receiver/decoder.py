@@ -1,7 +1,7 @@
 """From frames' places in the samples to their labels. Frames are independent here, so threads share them."""
 
 from dataclasses import dataclass
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,17 +11,19 @@ from ..carriers.ofdm_demodulator import OfdmDemodulator
 from ..modem import Modem
 from ..spatial import combine
 from .buffer import SampleBuffer
+from .nonlinear import NonlinearEqualiser
 from .pilots import pair_offset
 from .refine import refine
 from .track import Spans
 
 _ROUNDS = 4
+_NONLINEAR_ROUNDS = 3
 _TAIL_CELLS = 100
 
 
 @dataclass
 class Batch:
-    """Consecutive decoded frames. Cells are `[frame, stream, carrier, time]`, and 0 where a pilot displaced them.
+    """Consecutive decoded frames. Cells are `[frame, stream, carrier, time]`, and 0 where displaced.
 
     `branches` are the cells before diversity combining. `clock_offset` `[frame]` is (f_tx − f_rx) / f_rx;
     it is `timed` if the next training confirmed it. `pilot_offset` is what the pilots alone make of it.
@@ -47,13 +49,15 @@ class Decoder:
         settings = modem.settings
         self.times_s = modem.carrier.symbol_times_s(modem.data_symbols) - modem.training.centres_s.mean()
         self._progress = (self.times_s / modem.frame_duration_s).astype(np.float32)
-        self._displaced = np.nonzero(
-            ~np.broadcast_to(modem.layout.usable, (modem.channels, *modem.layout.pilots.shape))
-        )
-        self._displaced_streams = np.nonzero(~modem.layout.usable)
+        displaced = ~modem.layout.usable
+        self._displaced: Any = np.s_[
+            :, *np.nonzero(displaced.repeat(modem.channels // len(displaced), axis=0))
+        ]
+        self._displaced_streams: Any = np.s_[:, *np.nonzero(displaced)]
         self._cell_power = (modem.code.cell_power * modem.layout.usable.mean(axis=2)).astype(np.float32)
         self._pitch = (modem.frequencies_hz / modem.frequencies_hz[-1]).astype(np.float32)
         self._points_per_cell = 2 ** (modem.code.bits_per_symbol / (settings.streams * settings.carriers))
+        self._nonlinear = NonlinearEqualiser(modem) if settings.equaliser == "memory-polynomial" else None
         # Paper 001's methods are shown as they are, without help from decisions.
         self.is_default = (settings.clock_estimator, settings.clock_compensation) == ("auto", "resample")
 
@@ -88,7 +92,12 @@ class Decoder:
         offset, pilot_offset = 1 / spans.stretch - 1, None
         if self.modem.layout.pairs and self.is_default:
             pilot_offset = offset + pair_offset(self.modem, branches, snr, self.times_s)
-        branches[:, *self._displaced] = 0
+        branches[self._displaced] = 0
+        if self._nonlinear:
+            for frame in range(len(branches)):
+                self._cancel_distortion(
+                    self._nonlinear, spans, frame, branches[frame, None], snr[frame, None]
+                )
         cells, weights, labels, decided = self.detect(branches, snr)
         for round_number in range(_ROUNDS if self.is_default else 0):
             changed = refine(
@@ -106,8 +115,27 @@ class Decoder:
         """Combined cells, their weights, the labels, and the cells that those stand for."""
         cells, weights = combine(branches, snr, self.modem.settings.streams)
         labels, decided = self.modem.code.detect(cells, weights)
-        decided[:, *self._displaced_streams] = 0
+        decided[self._displaced_streams] = 0
         return cells, weights, labels, decided
+
+    def _cancel_distortion(
+        self, equaliser: NonlinearEqualiser, spans: Spans, frame: int, branches: NDArray, snr: NDArray
+    ) -> None:
+        """Decide, predict the distortion and subtract it, in place, for as long as the error falls."""
+        received, trial, least = branches.copy(), branches, np.inf
+        for round_number in range(_NONLINEAR_ROUNDS + 1):
+            cells, weights, _, decided = self.detect(trial, snr)
+            error = (weights[..., None] * np.abs(cells - decided) ** 2).sum()
+            if error >= least:
+                return
+            branches[:], least = trial, error
+            if (
+                round_number == _NONLINEAR_ROUNDS
+                or (added := equaliser.distortion(spans, frame, decided[0])) is None
+            ):
+                return
+            trial = received - added
+            trial[self._displaced] = 0
 
     def ends_early(self, batch: Batch) -> bool:
         """Whether the signal left, or slipped, before the batch's one frame was over."""

@@ -17,7 +17,7 @@ _TRUST = 8  # readings at which a line's own noise counts as much as its neighbo
 class Estimate(NamedTuple):
     """Arrays with a row for each channel. A channel's tones are `gain · expected` plus noise."""
 
-    count: NDArray[np.float64]  # trainings averaged; 0 starts afresh
+    trainings: NDArray[np.float64]  # how many are averaged; 0 starts afresh
     weight: NDArray[np.float64]
     gain: NDArray[np.float64]
     raw: NDArray[np.complex128]  # [channel, path, line]
@@ -49,9 +49,9 @@ def absorb(sounder: Sounder, estimate: Estimate, channel: int, tones: NDArray) -
     known, raw, response = sounder.known[channel], estimate.raw[channel], estimate.response[channel]
     paths, windows, lines = known.shape
     gain = estimate.gain[channel]
-    count = min(estimate.count[channel] + 1, _MEMORY)
-    weight = gain**2 + (estimate.weight[channel] * (count - 1) / max(estimate.count[channel], 1))
-    estimate.count[channel], estimate.weight[channel] = count, weight
+    count = min(estimate.trainings[channel] + 1, _MEMORY)
+    weight = gain**2 + (estimate.weight[channel] * (count - 1) / max(estimate.trainings[channel], 1))
+    estimate.trainings[channel], estimate.weight[channel] = count, weight
 
     fitted = 0
     for path in range(paths):

@@ -46,7 +46,7 @@ class Frame:
 
 
 class Receiver:
-    """Feed it chunks `[channel, sample]`, get frames. It sees the samples and the scheme, never the sent bits.
+    """Feed it chunks `[channel, sample]`, get frames. It never sees the sent bits.
 
     A frame comes out once the next one's training has arrived, or at `finish`. The bits depend neither on
     how the stream is cut nor on `threads`.
@@ -57,7 +57,8 @@ class Receiver:
         if not lowest_hz < sample_rate_hz <= MAX_FRAME_SAMPLES / modem.frame_duration_s:
             raise SchemeError(
                 f"a sample rate of {sample_rate_hz:.6g} Hz does not suit this scheme: it must be above "
-                f"{lowest_hz:.6g} Hz, twice the highest frequency, and {MAX_FRAME_SAMPLES} samples must span a frame"
+                f"{lowest_hz:.6g} Hz, twice the highest frequency, "
+                f"and {MAX_FRAME_SAMPLES} samples must span a frame"
             )
         self.modem, self.sample_rate_hz = modem, sample_rate_hz
         self._decoder = Decoder(modem, sample_rate_hz)
@@ -91,7 +92,7 @@ class Receiver:
 
     @property
     def frames_lost(self) -> int:
-        """Whole frames that were due and not decoded: the waveform loops, so before the first and after the last too."""
+        """Whole frames due and not decoded; as the waveform loops, at either end of the stream too."""
         if self._last is None:
             return 0
         number, start, length = self._last
@@ -110,7 +111,7 @@ class Receiver:
     def process(
         self, chunk: NDArray | None, inspect: Callable[[Batch], Result]
     ) -> Iterator[tuple[list[Frame], Result]]:
-        """`feed`, or with None `finish`, a batch at a time. `inspect` sees each in the thread that decoded it."""
+        """`feed`, or with None `finish`, a batch at a time. `inspect` runs in the decoding thread."""
         if self._finished:
             raise SchemeError("this receiver's stream has finished: make a new Receiver")
         if chunk is None:

@@ -1,4 +1,4 @@
-"""Second thoughts from a frame's own decisions: gain, timing, response and noise that the trainings missed."""
+"""From a frame's own decisions: the gain, timing, response and noise that its trainings missed."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +13,8 @@ _NEGLIGIBLE = 1e-6  # error power
 
 @kernel(fastmath=True)
 def refine(
-    branches: NDArray, decided: NDArray, weights: NDArray, cell_power: NDArray, pitch: NDArray, least_snr: float,
-    first_round: bool,
+    branches: NDArray, decided: NDArray, weights: NDArray, cell_power: NDArray, pitch: NDArray,
+    least_snr: float, first_round: bool,
 ) -> NDArray:  # fmt: skip
     """Correct `branches` and `weights` in place where it pays; returns which frames to detect again.
 
@@ -43,7 +43,7 @@ def _correlate(
     cells: NDArray, decided: NDArray, weights: NDArray, pitch: NDArray, least_snr: float, over_time: NDArray,
     over_band: NDArray,
 ) -> None:  # fmt: skip
-    """With e = cell − x: Σ w Re(e x*), Σ w pitch Im(e x*) and Σ w |cell|² at each time; e x* and |e|² per carrier."""
+    """With e = z − x: Σ w Re(e x*), Σ w pitch Im(e x*), Σ w |z|² by time; Σ e x* and Σ |e|² by carrier."""
     over_time[:] = 0
     in_phase, across, level = over_time[0], over_time[1], over_time[2]
     for carrier in range(len(weights)):
@@ -66,8 +66,8 @@ def _correlate(
 
 @kernel(fastmath=True)
 def _correct(
-    cells: NDArray, weights: NDArray, cell_power: NDArray, pitch: NDArray, least_snr: float, first_round: bool,
-    over_time: NDArray, over_band: NDArray,
+    cells: NDArray, weights: NDArray, cell_power: NDArray, pitch: NDArray, least_snr: float,
+    first_round: bool, over_time: NDArray, over_band: NDArray,
 ) -> bool:  # fmt: skip
     carriers, times = len(weights), over_time.shape[1]
     trusted, signal, signal_squares, leverage, error, explained = 0, 0.0, 0.0, 0.0, 0.0, 0.0
@@ -121,7 +121,7 @@ def _correct(
 
 @kernel(fastmath=True)
 def _apply(cells: NDArray, gain: NDArray, delay: NDArray, pitch: NDArray, response: NDArray) -> None:
-    """Divide by response · (1 + gain) · exp(j pitch delay), with straight lines between the segments' centres."""
+    """Divide by response · (1 + gain) · exp(j pitch delay), linear between the segments' centres."""
     segments, times = len(gain), cells.shape[1] // 2
     scale, angle = np.empty(times, np.float32), np.empty(times, np.float32)
     for t in range(times):

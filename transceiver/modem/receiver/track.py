@@ -65,36 +65,32 @@ class Tracker:
 
     def follow(self, buffer: SampleBuffer, most: int) -> Spans:
         """Up to `most` frames whose next training has arrived."""
-        spans = self._empty(most)
+        spans = Spans._make(np.empty((most, *array.shape[1:]), array.dtype) for array in self.extrapolate())
         count, self.lost = _follow(
             self._sounder, self.estimate, self._clock, self._skew, buffer.samples, buffer.origin, buffer.held,
             buffer.end - self._reach, spans,
         )  # fmt: skip
-        return Spans(*(array[:count] for array in spans))
+        return Spans._make(array[:count] for array in spans)
 
     def extrapolate(self) -> Spans:
         """The frame that the tracker stands on, with the clock and gain that it last knew."""
-        spans, estimate = self._empty(1), self.estimate
-        values = self.start + self._skew, self.stretch, estimate.gain[:, None]
-        for array, value in zip(
-            spans, (*values, estimate.response, estimate.noise, estimate.distortion), strict=True
-        ):
-            array[0] = value
-        return spans
-
-    def _empty(self, frames: int) -> Spans:
-        estimate, channels = self.estimate, len(self._skew)
-        snapshots = (estimate.response, estimate.noise, estimate.distortion)
-        return Spans(
-            np.empty((frames, channels)), np.empty(frames), np.empty((frames, channels, 2)),
-            *(np.empty((frames, *array.shape), array.dtype) for array in snapshots),
-        )  # fmt: skip
+        estimate = self.estimate
+        gains = estimate.gain[:, None].repeat(2, axis=1)
+        values = (
+            self.start + self._skew,
+            self.stretch,
+            gains,
+            estimate.response,
+            estimate.noise,
+            estimate.distortion,
+        )
+        return Spans._make(np.array([value]) for value in values)
 
 
 @kernel
 def _follow(
-    sounder: Sounder, estimate: Estimate, clock: NDArray, skew: NDArray, samples: NDArray, origin: int, held: int,
-    last_start: float, spans: Spans,
+    sounder: Sounder, estimate: Estimate, clock: NDArray, skew: NDArray, samples: NDArray, origin: int,
+    held: int, last_start: float, spans: Spans,
 ) -> tuple[int, bool]:  # fmt: skip
     channels = len(skew)
     tones = np.empty_like(estimate.expected)
@@ -125,11 +121,8 @@ def _follow(
             before = estimate.gain[channel]
             _, gain, surprise = _compare(estimate, channel, tones[channel])
             if not 1 / _CHANGED < surprise < _CHANGED:
-                before, gain, estimate.count[channel] = (
-                    (before / gain if gain > 0.1 * before else 1.0),
-                    1.0,
-                    0,
-                )
+                before = before / gain if gain > 0.1 * before else 1.0
+                gain, estimate.trainings[channel] = 1.0, 0
             estimate.gain[channel] = gain
             absorb(sounder, estimate, channel, tones[channel])
             spans.starts[frame, channel] = start + skew[channel]
@@ -182,7 +175,7 @@ def _align(lines: NDArray, estimate: Estimate, tones: NDArray) -> float:
 
 @kernel(fastmath=True)
 def _compare(estimate: Estimate, channel: int, tones: NDArray) -> tuple[float, float, float]:
-    """How surely the tones are the expected ones (as a χ²), their gain, and their error over the known noise."""
+    """How surely the tones are the expected ones (as a χ²), their gain, and their error over the noise."""
     cross, seen, expected = 0.0, 1e-300, 1e-300
     for window in range(tones.shape[0]):
         for line in range(tones.shape[1]):
