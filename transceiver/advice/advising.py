@@ -127,7 +127,7 @@ def advise(
     check_levels(profile)
     modem = build_modem(profile)
     profile = _with_link_pinned(profile, modem)
-    if not (calibrated.record.absolute and calibrated.record.noise_v2_per_hz):
+    if not calibrated.has_own_noise:
         source = (
             "link.snr_db" if calibrated.record.source == "import" else "the recording, sent at this drive"
         )

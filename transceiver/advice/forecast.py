@@ -22,6 +22,8 @@ from transceiver.profile import Profile
 
 RECEIVER_LOSS_DB = {"ofdm": 0.1, "cap": 0.2}  # of sync and channel estimation, against perfect knowledge
 
+SAFE_HEADROOM_DB = 14.0  # with less, the level depends on the highest peak, and so on the bits
+
 _STAND_IN_SYMBOLS = 16
 _MOST_SAMPLES = 1 << 17  # of the real waveform that are rehearsed
 _AVERAGED_CELLS = 100
@@ -65,7 +67,9 @@ class Forecast:
         self.modem = modem
         carrier, settings = modem.carrier, modem.settings
         calibration = calibration.first_channels(modem.channels)
-        rms = 10 ** (-settings.headroom_db / 20) if stand_in else modem.waveform.scale * carrier.unit_rms
+        rms = 10 ** (-settings.headroom_db / 20)
+        if not stand_in or settings.headroom_db < SAFE_HEADROOM_DB:
+            rms = modem.waveform.scale * carrier.unit_rms
         point = OperatingPoint(
             amplitude_vpp=amplitude_vpp,
             headroom_db=-20 * math.log10(min(rms, 1)),

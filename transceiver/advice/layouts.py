@@ -9,7 +9,7 @@ import numpy as np
 
 from calibration import Calibration
 from instruments.errors import InputError
-from transceiver.advice.forecast import Forecast, converters_of
+from transceiver.advice.forecast import SAFE_HEADROOM_DB, Forecast, converters_of
 from transceiver.bench.fitting import build_modem, generator_limits
 from transceiver.modem import ModemSettings, SchemeError
 from transceiver.modem.coding.tuning.loading import load
@@ -20,6 +20,8 @@ OCTAVES = 6
 _MOST_OVERSAMPLING = 8  # beyond this the generator's hold costs under 0.25 dB, whatever its rate
 _HIGHEST_TOP = 0.49  # of the generator's rate
 _LEAN_SUBCARRIERS, _LEAN_SYMBOLS = 256, 200
+_LEAN_POINTS = 1 << 17  # a longer loop is likelier to hold a peak that scales it down
+_TRAINING_ROOM = 4
 _KEPT_KEYS = {
     "ofdm": {"subcarriers", "first_subcarrier", "pilot_subcarrier", "pilot_interval"},
     "cap": {"bands", "rolloff", "span"},
@@ -112,8 +114,9 @@ class Layouts:
 
     def _layout(self, place: Place, top_hz: float) -> Layout | None:
         own = self.profile.modem
-        keys = own.model_dump(include={"channels", "headroom_db", *_KEPT_KEYS[place.carrier]})
+        keys = own.model_dump(include={"channels", *_KEPT_KEYS[place.carrier]})
         keys |= {"carrier": place.carrier, "spatial": place.spatial, "order": 4}
+        keys["headroom_db"] = max(own.headroom_db, SAFE_HEADROOM_DB)
         levels: dict[str, Any] = {"amplitude_vpp": place.amplitude_vpp}
         if place.carrier == own.carrier:
             keys["data_symbols"] = own.data_symbols
@@ -142,9 +145,13 @@ class Layouts:
         guard = place.guard / finer * 2 ** (-place.step / STEPS_IN_AN_OCTAVE)  # the same time on any grid
         keys: dict[str, Any] = {"subcarriers": count, "first_subcarrier": first, "fft_size": size}
         keys |= {"prefix": 2 * round(guard * size / 2), "bandwidth_hz": _rounded(count * rate_hz / size, 6)}
-        if place.is_lean:
-            keys |= {"data_symbols": _LEAN_SYMBOLS, "frames": 1, "pilot_subcarrier": "none"}
-        return keys
+        if not place.is_lean:
+            return keys
+        points = min(self._limits.max_points if self._limits else _LEAN_POINTS, _LEAN_POINTS)
+        symbols = min(points // (size + keys["prefix"]) - _TRAINING_ROOM, _LEAN_SYMBOLS)
+        if symbols < _LEAN_SYMBOLS // 2:
+            return self._ofdm_keys(place._replace(is_lean=False), top_hz, rate_hz)
+        return keys | {"data_symbols": symbols, "frames": 1, "pilot_subcarrier": "none"}
 
     def _rate_hz(self, top_hz: float) -> float:
         """The rate of the calibration where that is affordable: the generator's roll-off depends on it."""

@@ -22,7 +22,7 @@ _GUARDS = (0, 0.008, 0.016, 0.033, 0.06, 0.1, 0.16, 0.25, 0.5)
 _NARROWEST = OCTAVES * STEPS_IN_AN_OCTAVE
 _BEYOND_LOADING = 1.1  # a scheme with this many times the bits of loading is not worth a trial
 _INDEX_CELL_BITS = 2.5  # where loading carries more in a cell, an index mapper is far behind
-_SETTLING_ROUNDS = 8
+_SETTLING_ROUNDS = 12
 _MEASURED = {"stream_ranking": "measured", "carrier_ranking": "measured"}
 
 
@@ -112,8 +112,7 @@ class Search:
         own_vpp = self._layouts.profile.generator.amplitude_vpp
         start_vpp = min(self._amplitudes_vpp, key=lambda amplitude: abs(amplitude - own_vpp))
         start = Place(carrier, spatial, 0, _GUARDS[4], start_vpp, is_lean=False)
-        steps = range(_NARROWEST, -1, -STEPS_IN_AN_OCTAVE)
-        place = max((start._replace(step=step) for step in steps), key=self._loaded_rate)
+        place = self._climb(start, "step", range(_NARROWEST, -1, -STEPS_IN_AN_OCTAVE))
         if not self._loaded_rate(place):
             return None
         for stride in (8, 2):
@@ -149,7 +148,7 @@ class Search:
             useful = STEPS_IN_AN_OCTAVE * np.log2(widest_rate / best_rate) if best_rate else _NARROWEST
             step = self._widest_step(start, keys, bits, min(int(useful), _NARROWEST))
             if step is None:
-                if best:
+                if best and order >= 4 * best[1]["order"]:  # the next square constellation lost too
                     break
                 continue
             layout = self._layouts[place := start._replace(step=step)]
@@ -198,20 +197,23 @@ class Search:
         """Loads again for the loaded spectrum's distortion, and then for less until the target is met."""
         layout = self._layouts[place]
         assert layout is not None
+        settings = revised(layout.profile.modem, **LOADED, loading_ber=round(0.98 * layout.target_ber, 5))
         forecast, spare_db = layout.forecast, 0.0
         for attempt in range(_SETTLING_ROUNDS):
-            settings = revised(layout.profile.modem, **LOADED, loading_ber=round(0.97 * layout.target_ber, 5))
             try:
-                settings = forecast.fitted(settings, layout.margin_db, spare_db)
+                fitted = forecast.fitted(settings, layout.margin_db, spare_db)
             except SchemeError:
                 return None
-            option, own = self._option(name, layout, settings)
-            if not attempt:
+            option, own = self._option(name, layout, fitted)
+            is_scaled_down = own.modem.waveform.papr_db > settings.headroom_db
+            if is_scaled_down and attempt < _SETTLING_ROUNDS // 2:
+                spare_db += 0.02  # other tables give other peaks
+            elif forecast is layout.forecast:
                 forecast = own
             elif option.faded_ber <= layout.target_ber:
                 return option
             else:  # near the FEC limit, a decibel is about a factor of 2.5 in BER
-                spare_db += 0.02 * 2**attempt + 2.5 * np.log10(option.faded_ber / layout.target_ber)
+                spare_db += 0.01 * attempt + 2.5 * np.log10(option.faded_ber / layout.target_ber)
         return None
 
     def _option(self, name: str, layout: Layout, settings: ModemSettings) -> tuple[Option, Forecast]:

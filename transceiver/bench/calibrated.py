@@ -51,16 +51,21 @@ class Calibrated:
         """What a stored run calls it: the same for the same contents."""
         return hashlib.sha256(self.text.encode()).hexdigest()[:12] + ".json"
 
+    @property
+    def has_own_noise(self) -> bool:
+        """Whether gain and noise are in volts, so that the profile has no say in the SNR."""
+        return self.record.absolute and self.record.noise_v2_per_hz is not None
+
     def link(self, profile: Profile, modem: Modem, seed: int) -> BaseLink:
         """The measured link, in place of `build_link`. Of `link:`, only the `keys_on_top` apply."""
         self.require_channels(modem)
-        settings = LinkSettings(**profile.link.model_dump(include={*self.keys_on_top(), "salinity"}))
+        settings = LinkSettings(**profile.link.model_dump(include=set(self.keys_on_top())))
         density = cell_density_v2_per_hz(profile, modem)
         return self.record.to_link(settings, modem.channels, modem.band_hz, density, seed)
 
     def in_volts(self, profile: Profile, modem: Modem) -> Calibration:
         """The record, with the gain and noise that it lacks taken from the profile."""
-        if self.record.absolute and self.record.noise_v2_per_hz:
+        if self.has_own_noise:
             return self.record
         return self.record.filled(profile.link, modem.band_hz, cell_density_v2_per_hz(profile, modem))
 
@@ -95,7 +100,7 @@ class Calibrated:
         record, keys = self.record, list(_ALWAYS_ON_TOP)
         keys += [] if record.noise_v2_per_hz else ["snr_db"]
         keys += [] if record.sfo_ppm.value is not None else ["sfo_ppm"]
-        if not (record.absolute and record.noise_v2_per_hz):
+        if not self.has_own_noise:
             keys += ["gain", "reference_density_v2_per_hz", "reference_band_hz"]
         return tuple(keys)
 
@@ -105,14 +110,16 @@ class Calibrated:
             return self
         return Calibrated(self.record.model_copy(update={"noise_v2_per_hz": None}), self.name)
 
-    def link_note(self, profile: Profile) -> str:
-        """Says which of the profile's `link:` keys this replaces."""
+    def link_notes(self, profile: Profile, swept: Iterable[str] = ()) -> Iterator[str]:
+        """Says which of the profile's `link:` keys this replaces, and which `swept` keys thus do nothing."""
         on_top = self.keys_on_top()
-        replaced = [key for key in profile.link.model_dump(exclude_defaults=True) if key not in on_top]
-        replaced += ["snr_db"] * ("snr_db" in profile.link.model_fields_set - {*on_top, *replaced})
-        applied = ["bubble*", *(key for key in on_top if not key.startswith("bubble"))]
-        unused = f", so {_listed(replaced)} {'is' if len(replaced) == 1 else 'are'} not used" * bool(replaced)
-        return f"the link is {self.name}{unused}; {_listed(applied)} still apply"
+        given = [key for key in LinkSettings.model_fields if key in profile.link.model_fields_set]
+        replaced = _listed([key for key in given if key not in on_top])
+        applied = _listed(["bubble*", *(key for key in on_top if not key.startswith("bubble"))])
+        yield f"the link is {self.name}{f', in place of {replaced}' * bool(replaced)}; {applied} still apply"
+        for key in swept:
+            if key.startswith("link.") and key.removeprefix("link.") not in on_top:
+                yield f"sweeping {key} has no effect: {self.name} holds what was measured"
 
     def gaps(self, profile: Profile, modem: Modem) -> Iterator[str]:
         """Where the profile goes beyond what was measured."""

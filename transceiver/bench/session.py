@@ -72,7 +72,7 @@ class Bench:
         self.site = mock if isinstance(mock, Emulators) else Emulators(link_builder) if mock else Lab()
         if calibrated is not None:
             self.profile = calibrated.fitted(self.profile)
-            self._tell(*([calibrated.link_note(self.profile)] if mock is True else []))
+            self._tell(*(calibrated.link_notes(self.profile) if mock is True else ()))
         self.modem = playable_modem(self.profile, payload)
         self._tell_gaps()
         self._compared: Modem | None = None

@@ -1,6 +1,7 @@
 """`transceiver simulate`"""
 
 import math
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
@@ -42,6 +43,7 @@ _TITLES = {"link.snr_db": "Required SNR", "modem.bandwidth_hz": "Largest bandwid
 )
 @click.option("--workers", type=int, metavar="N", help="Cores to use [default: all].")
 @options.scheduler_option
+@options.calibration_option
 @options.profile_argument
 @options.json_option
 def command(
@@ -53,6 +55,7 @@ def command(
     target_ber: float | None,
     workers: int | None,
     scheduler: str | None,
+    calibration: Path | None,
     as_json: bool,
 ) -> None:
     """Measure BER on the modelled link, without instruments.
@@ -74,6 +77,7 @@ def command(
             target_ber=target_ber or FEC_LIMIT,
             workers=workers,
             scheduler=scheduler,
+            calibration=calibration,
             progress=progress,
             notify=notes.append,
         )

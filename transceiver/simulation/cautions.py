@@ -27,7 +27,7 @@ _KEPT_BY_IDEAL = ("link.snr_db", "link.ratio", "link.ideal", "link.reference_den
 _CHANGE_THE_DRIVE = ("modem.bandwidth_hz", "generator.amplitude_vpp", "modem.headroom_db")
 
 
-def cautions(grid: Sequence[SweepPoint], perfect_csi: bool) -> Iterator[str]:
+def cautions(grid: Sequence[SweepPoint], perfect_csi: bool, noise_follows_drive: bool) -> Iterator[str]:
     """One message for each swept key that does not act as it would on a bench."""
     links = [point.profile.link for point in grid]
     for key in grid[0].settings:
@@ -37,7 +37,9 @@ def cautions(grid: Sequence[SweepPoint], perfect_csi: bool) -> Iterator[str]:
             yield f"{key} does not change the BER with perfect channel knowledge, which has no samples"
         elif key.startswith("link.") and key not in _KEPT_BY_IDEAL and all(link.ideal for link in links):
             yield f"{key} has no effect: link.ideal leaves only noise and link.ratio"
-        elif key in _CHANGE_THE_DRIVE and links[0].reference_density_v2_per_hz is None:
+        elif (
+            key in _CHANGE_THE_DRIVE and noise_follows_drive and links[0].reference_density_v2_per_hz is None
+        ):
             yield (
                 f"Es/N0 stays at link.snr_db while {key} changes. To hold the noise level instead, as on a "
                 "bench, set link.reference_density_v2_per_hz"

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,9 @@ from transceiver.bench.result import Outcome
 from transceiver.bench.sites import LinkBuilder, cell_density_v2_per_hz
 from transceiver.modem import DecodeError, Modem, ModemSettings, Playback, SchemeError, adapt
 from transceiver.profile import Profile
+
+if TYPE_CHECKING:
+    from transceiver.bench.calibrated import Calibrated
 
 CAPTURE_BITS = 2**17  # enough to hide what a capture costs to set up
 MAX_LOOP_POINTS = 2**24  # of the sent waveform, all channels together
@@ -38,6 +41,7 @@ class Experiment(ABC):
     profile: Profile
     link_builder: LinkBuilder
     max_bits: float = math.inf
+    calibration: "Calibrated | None" = None  # stands in for the training pass
 
     @abstractmethod
     def capture(self, number: int) -> Outcome:
@@ -65,11 +69,17 @@ class Experiment(ABC):
             )
         self._link(modem)
 
+    def gaps(self) -> list[str]:
+        """Where this point goes beyond what its calibration measured."""
+        return list(self.calibration.gaps(self.profile, self._modem())) if self.calibration else []
+
     def prepare(self) -> tuple[Self, Signal] | str:
         """This experiment with every choice that waits for the channel made; or why that failed."""
         ready = self
         try:
-            if self.profile.modem.needs_channel:
+            if self.calibration:
+                ready = replace(self, profile=self.calibration.fitted(self.profile, self._modem()))
+            elif self.profile.modem.needs_channel:
                 settings = adapt(self.profile.modem, *self._learn_channel())
                 ready = replace(self, profile=self.profile.model_copy(update={"modem": settings}))
             modem = ready._modem()

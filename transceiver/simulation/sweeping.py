@@ -4,9 +4,10 @@ import math
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from instruments.errors import InputError
+from transceiver.bench.fitting import open_calibration
 from transceiver.bench.running import Progress, no_progress
 from transceiver.bench.session import Notify, warn
 from transceiver.bench.sites import LinkBuilder, build_link
@@ -20,6 +21,9 @@ from transceiver.simulation.point import Point
 from transceiver.simulation.schedule import Budget, run_points
 from transceiver.simulation.whole_link import WholeLink
 from transceiver.workers import Cluster, Cores, Workers
+
+if TYPE_CHECKING:
+    from transceiver.bench.calibrated import CalibrationSource
 
 DEFAULT_ERRORS = 1000
 MAX_BITS = 10**10
@@ -68,6 +72,7 @@ def simulate(
     target_ber: float = FEC_LIMIT,
     workers: int | Workers | None = None,
     scheduler: str | None = None,
+    calibration: "CalibrationSource | None" = None,
     link_builder: LinkBuilder = build_link,
     progress: Progress = no_progress,
     notify: Notify = warn,
@@ -76,14 +81,20 @@ def simulate(
 
     A point stops at `errors` bit errors or after `max_bits`. It runs through real samples and the real
     receiver, or with `perfect_csi` on cells. `workers` counts local cores; `scheduler` is a dask address.
+    A `calibration` is the link instead, and replaces the training pass.
     """
     _check_budget(errors, max_bits, target_ber)
     if workers is not None and scheduler is not None:
         raise InputError("workers counts local cores: give it or a scheduler, not both")
     profile = load_profile(profile)
     grid = sweep_points(profile, sweep)
+    if calibrated := open_calibration(calibration):
+        calibrated = calibrated.for_sweep(grid[0].settings)
+        link_builder = calibrated.link
     kind = PerfectCsi if perfect_csi else WholeLink
-    experiments = [(settings, kind(each, link_builder, max_bits or math.inf)) for settings, each in grid]
+    experiments = [
+        (settings, kind(each, link_builder, max_bits or math.inf, calibrated)) for settings, each in grid
+    ]
     for done, (settings, experiment) in enumerate(experiments):
         progress("Checking", done, len(grid))
         try:
@@ -92,7 +103,12 @@ def simulate(
             raise InputError(
                 f"--sweep: at {describe(settings)}: {error}" if settings else str(error)
             ) from None
-    for caution in cautions(grid, perfect_csi):
+    if calibrated:
+        remarks = [*calibrated.link_notes(profile, grid[0].settings)]
+        remarks += [gap for _, experiment in experiments for gap in experiment.gaps()][-1:]
+        for remark in remarks:
+            notify(remark)
+    for caution in cautions(grid, perfect_csi, calibrated is None or not calibrated.has_own_noise):
         notify(caution)
     progress("Points", 0, len(grid))
     with _opened(workers, scheduler) as pool:
