@@ -1,0 +1,91 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support.small_bench import SMALL_OPTIONS, small_profile
+
+import transceiver
+from calibration import Calibration
+from transceiver.bench.sites import Emulators
+from transceiver.store import StoredRun
+
+SMALL = ["fpga-sfo", *SMALL_OPTIONS]
+LOADED = [*SMALL, "--set", "modem.mapper=loaded"]
+
+
+def test_it_is_the_link_and_is_stored_with_the_run(call, small_calibration):
+    replayed = call("run", *SMALL, "--mock", "--calibration", small_calibration, "--out", "run")
+    original = call("run", *SMALL, "--mock", "--set", "link.snr_db=22")
+    assert replayed["snr_db"] == pytest.approx(original["snr_db"], abs=0.3)
+    assert replayed["sfo_ppm"] == pytest.approx(200, abs=1)
+    assert "in place of link.snr_db" in replayed["said"]
+    assert "no longer fits" not in replayed["said"]
+    with StoredRun("run") as run:
+        stored = run.calibration_path(run.setup(0).calibration)
+    assert stored.read_bytes() == small_calibration.read_bytes()
+
+
+def test_a_waveform_today_decodes_tomorrow(call, small_calibration):
+    using = ["--calibration", small_calibration]
+    sent = call("waveform", *LOADED, *using, "--out", "sent.npy")
+    decode = ["decode", *LOADED, "sent.npy", "--sample-rate", sent["sample_rate_hz"]]
+    np.save("sent.npy", np.tile(np.load("sent.npy"), 3))
+    assert call(*decode, *using)["ber"] == 0
+    call(*decode, status=1)
+    call("capture", *LOADED, *using, "--mock", "--out", "got.sigmf-meta")
+    assert 1e-3 < call("decode", *LOADED, "got.sigmf-meta", *using)["ber"] < 3e-3  # loaded for 2e-3
+
+
+def test_it_replaces_the_training_pass(call, small_calibration):
+    loads = []
+    for using in ([], ["--calibration", small_calibration]):
+        call("run", *LOADED, "--mock", *using, "--log-scpi", log := Path(f"{len(using)}.log"))
+        loads.append(log.read_text().count("DAC16"))
+    assert loads[0] > loads[1] > 0
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("link.snr_db=22", None),
+        ("link.snr_db=18", "the SNR is -"),
+        ("link.led_bandwidth_hz=2MHz", "channel 1 near"),
+    ],
+)
+def test_a_bench_that_has_changed_is_noticed(small_calibration, change, message):
+    notes, profile = [], small_profile("link.snr_db=22", change)
+    transceiver.run(profile, mock=Emulators(), calibration=small_calibration, notify=notes.append)
+    misfits = [note for note in notes if "no longer fits" in note]
+    assert [message in note for note in misfits] == ([True] if message else [])
+
+
+def test_what_it_cannot_do_is_said(call, small_calibration):
+    waveform = ["waveform", *SMALL, "--calibration", small_calibration, "--force", "--out", "w.npy"]
+    said = call(*waveform, "--set", "modem.bandwidth_hz=22MHz")["said"]
+    assert "does not cover the band" in said
+    assert "does not change this waveform" in said
+    assert "has 1 channel(s)" in call(*waveform, "--set", "modem.spatial=sdm", status=2)["error"]
+    Path("other.json").write_text("{}")
+    assert (
+        "other.json: is not a calibration"
+        in call(*waveform, "--calibration", "other.json", status=2)["error"]
+    )
+
+
+def test_simulate_runs_on_it_and_a_swept_snr_replaces_its_noise(call, small_calibration):
+    simulate = ["simulate", *SMALL, "--perfect-csi", "--workers", "1"]
+    measured = ["--calibration", small_calibration, "--set", "link.led_bandwidth_hz=1kHz"]
+    for sweep in ("modem.order=64", "link.snr_db=16"):
+        ours = call(*simulate, *measured, "--sweep", sweep)["points"][0]
+        modelled = call(*simulate, "--set", "link.snr_db=22", "--sweep", sweep)["points"][0]
+        assert ours["ber"] == pytest.approx(modelled["ber"], rel=0.15)
+    assert (
+        "sweeping link.ratio has no effect" in call(*simulate, *measured, "--sweep", "link.ratio=1,2")["said"]
+    )
+
+
+def test_bubbles_apply_on_top(small_calibration):
+    profile = small_profile("link.bubbles_l_per_min=16.5")
+    result = transceiver.run(profile, mock=True, captures=4, calibration=Calibration.load(small_calibration))
+    amplitudes_v = [outcome.amplitude_v[0] for outcome in result.outcomes]
+    assert max(amplitudes_v) > 1.3 * min(amplitudes_v)
