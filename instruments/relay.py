@@ -11,6 +11,8 @@ import serial
 
 from instruments.errors import InputError, InstrumentError
 
+__all__ = ["Relay", "open_relay"]
+
 _TIMEOUT_S = 1.0
 _SILENCE_S = 0.1  # a board that has been quiet this long has finished answering
 

@@ -10,6 +10,8 @@ from typing import Literal, Self
 
 from instruments.errors import InputError
 
+__all__ = ["MockRelay"]
+
 _POLL_S = 0.02
 
 

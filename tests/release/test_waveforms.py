@@ -1,4 +1,4 @@
-"""A stored run is decoded by rebuilding its waveform, so given settings must give the same samples for ever."""
+"""A stored run is decoded by rebuilding its waveform, so its settings must always give the same samples."""
 
 import json
 from pathlib import Path
