@@ -1,11 +1,10 @@
 """A campaign's wall time against acquisition alone, and its memory against its length."""
 
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
+
+from benchmarks._measuring import peak_bytes, run_command
 
 from transceiver import Bench, load_plan, run_campaign
 from transceiver.bench.sites import Emulators
@@ -60,7 +59,7 @@ def _wall_time_rows(scratch: Path, captures: int) -> list[dict]:
                 "value": time.perf_counter() - start_s,
                 "unit": "s",
                 "baseline": baseline_s,
-                "target": 1.1 * baseline_s,
+                "target": f"<= {1.1 * baseline_s:.2f}",
             }
         )
     return rows
@@ -69,17 +68,11 @@ def _wall_time_rows(scratch: Path, captures: int) -> list[dict]:
 def _peak_mb(scratch: Path, captures: int) -> float:
     """The peak resident memory of the whole command."""
     words = ["campaign", scratch / "four.yaml", "--mock", "--captures", captures // 4]
-    command = [sys.executable, "-m", "transceiver", *map(str, words), "--out", str(scratch / str(captures))]
-    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(child.pid, 0)
-    child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode:
-        raise RuntimeError(f"{' '.join(command)} ended with status {child.returncode}")
-    return usage.ru_maxrss * (1e-6 if sys.platform == "darwin" else 1.024e-3)
+    return run_command([*words, "--out", scratch / str(captures)])[1]
 
 
 def _memory_rows(scratch: Path, captures: int) -> list[dict]:
-    if not hasattr(os, "wait4"):  # Windows
+    if peak_bytes() is None:  # Windows
         return []
     baseline_mb = _peak_mb(scratch, captures // 10)
     return [
@@ -88,7 +81,7 @@ def _memory_rows(scratch: Path, captures: int) -> list[dict]:
             "value": _peak_mb(scratch, captures),
             "unit": "MB",
             "baseline": baseline_mb,
-            "target": 1.1 * baseline_mb,
+            "target": f"<= {1.1 * baseline_mb:.1f}",
         }
     ]
 

@@ -1,9 +1,7 @@
 """Speed of the detectors on one core, each at an SNR that puts it near the FEC limit."""
 
-import time
-from collections.abc import Callable
-
 import numpy as np
+from benchmarks._measuring import best_s, row
 
 from transceiver.modem.coding import Code, CodeSettings, predict_ber, tune
 from transceiver.modem.coding.theory import FEC_LIMIT
@@ -12,19 +10,6 @@ OFDM = (2, 64, 100)  # streams, carriers, instants in a frame
 CAP = (1, 8, 1000)
 FRAMES = 4
 MM = {"mapper": "mm", "order": 2}
-
-
-def seconds(work: Callable[[], object], repeats: int) -> float:
-    """The least processor time of one call. Calls are batched, as some systems count it in 16 ms ticks."""
-    work()
-    best = np.inf
-    for _ in range(repeats):
-        calls, start = 0, time.process_time()
-        while (spent := time.process_time() - start) < 0.03:
-            work()
-            calls += 1
-        best = min(best, spent / calls)
-    return best
 
 
 def link_at_fec_limit(settings: CodeSettings, streams: int, carriers: int) -> np.ndarray:
@@ -53,7 +38,7 @@ class Trial:
         self.weights = np.tile(snr, (FRAMES, 1, 1)).astype(np.float32)
 
     def ns_per_cell(self, repeats: int) -> float:
-        return 1e9 * seconds(lambda: self.code.detect(self.cells, self.weights), repeats) / self.cells.size
+        return 1e9 * best_s(lambda: self.code.detect(self.cells, self.weights), repeats)[0] / self.cells.size
 
 
 def numpy_search_ns(trial: Trial, repeats: int) -> float:
@@ -74,7 +59,7 @@ def numpy_search_ns(trial: Trial, repeats: int) -> float:
     found = trial.code.detect(trial.cells, trial.weights)[0][0].reshape(2, -1, len(rows))[:, [0, -1]]
     if not np.array_equal(search(), np.ravel_multi_index(tuple(found.reshape(4, -1)), (16,) * 4)):
         raise RuntimeError("the NumPy search and the detector disagree")
-    return 1e9 * seconds(search, repeats) / len(rows)
+    return 1e9 * best_s(search, repeats)[0] / len(rows)
 
 
 def run(quick: bool) -> list[dict]:
@@ -82,7 +67,7 @@ def run(quick: bool) -> list[dict]:
     rows: list[dict] = []
 
     def add(name: str, value: float, unit: str, **more: object) -> None:
-        rows.append({"name": name, "value": value, "unit": unit, **more})
+        rows.append(row(name, value, unit, **more))
 
     add("16-QAM", Trial(OFDM).ns_per_cell(repeats), "ns/cell", target="< 2")
     add("16-QAM SC-PWC, ML", Trial(OFDM, pwc="sc").ns_per_cell(repeats), "ns/cell")
@@ -120,7 +105,7 @@ def run(quick: bool) -> list[dict]:
     )
     add(
         "Choosing 2D-PWC angles, 2 × 254 carriers",
-        seconds(lambda: tune(automatic, snr), 1),
+        best_s(lambda: tune(automatic, snr), 1)[0],
         "s",
         target="< 1",
     )

@@ -4,19 +4,18 @@ Each reader runs in a fresh process, so that the growth of its peak resident mem
 """
 
 import multiprocessing
-import re
 import tempfile
 import time
 import tracemalloc
 from pathlib import Path
 
 import numpy as np
+from benchmarks._measuring import peak_bytes
 
 from instruments.errors import InputError
 from instruments.files import read_capture
 
 RATE_HZ = 1.25e9
-STATUS = Path("/proc/self/status")
 
 
 def write_csv(path: Path, rows: int) -> None:
@@ -30,19 +29,19 @@ def write_csv(path: Path, rows: int) -> None:
             file.write(("%.7e,%.3f\n" * len(times)) % tuple(values.ravel().tolist()))
 
 
-def peak_bytes() -> int:
-    """Peak resident memory on Linux; elsewhere, the peak of Python's and NumPy's allocations."""
-    if STATUS.exists():
-        return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", STATUS.read_text())[0])
+def peak_or_traced_bytes() -> int:
+    """Where the system does not tell the peak resident memory, that of Python's and NumPy's allocations."""
+    if (peak := peak_bytes()) is not None:
+        return peak
     tracemalloc.start()
     return tracemalloc.get_traced_memory()[1]
 
 
 def measure(path: Path, ours: bool) -> tuple[float, int, int]:
     """CPU seconds, growth of peak memory, and rows read."""
-    before, start = peak_bytes(), time.process_time()
+    before, start = peak_or_traced_bytes(), time.process_time()
     rows = read_capture(path)[0].codes.shape[1] if ours else len(np.loadtxt(path, delimiter=",", skiprows=3))
-    return time.process_time() - start, peak_bytes() - before, rows
+    return time.process_time() - start, peak_or_traced_bytes() - before, rows
 
 
 def refusal_seconds(path: Path) -> float:
@@ -71,7 +70,7 @@ def run(quick: bool) -> list[dict]:
     label = f"{rows // 10**6} M-row CSV"
     memory = {"value": ours[1] / (4 * rows), "baseline": baseline[1] / (4 * rows)}
     if not quick:  # In a short file the reader's fixed buffers outweigh the samples.
-        memory["target"] = 4
+        memory["target"] = "< 4"
     return [
         {
             "name": f"{label}: read (baseline np.loadtxt)",
@@ -80,10 +79,5 @@ def run(quick: bool) -> list[dict]:
             "baseline": baseline[0],
         },
         {"name": f"{label}: peak memory (baseline np.loadtxt)", "unit": "× float32 samples", **memory},
-        {"name": f"{label}: refused when truncated", "value": refusal, "unit": "s", "target": 1},
+        {"name": f"{label}: refused when truncated", "value": refusal, "unit": "s", "target": "< 1"},
     ]
-
-
-if __name__ == "__main__":
-    for row in run(quick=False):
-        print(row)

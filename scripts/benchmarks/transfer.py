@@ -1,28 +1,16 @@
 """Reading a record from the emulated MDO32: our block read against pyvisa's `query_binary_values`."""
 
-import time
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 import pyvisa
+from benchmarks._measuring import best_s
 
 from instruments import scope_class
 from instruments.mock.scopes import scope_emulator
 from instruments.mock.scpi import Server
 
 
-def _best_s(action: Callable[[], Any], repeats: int) -> tuple[float, Any]:
-    """The least CPU time of this process, which holds the emulator too, and the last result."""
-    times_s = []
-    for _ in range(repeats):
-        start_s = time.process_time()
-        result = action()
-        times_s.append(time.process_time() - start_s)
-    return max(min(times_s), 1e-6), result
-
-
 def run(quick: bool) -> list[dict]:
+    """Times are this process's, which holds the emulator too."""
     repeats = 2 if quick else 5
     noise_v = 0.1 * np.random.default_rng(0).standard_normal(10_000_000 + 1000, np.float32)
     starts = iter(range(1000))
@@ -33,7 +21,7 @@ def run(quick: bool) -> list[dict]:
     with Server(scope_emulator("MDO32", source)) as server, scope_class("MDO32")(server.resource) as scope:
         scope.configure((1, 2), 1.25e9, 5_000_000)
         scope.autorange()
-        capture_s, _ = _best_s(scope.capture, repeats)
+        capture_s, _ = best_s(scope.capture, repeats)
 
         scope.configure((1,), 2.5e9, 10_000_000)
         scope.capture()
@@ -43,10 +31,10 @@ def run(quick: bool) -> list[dict]:
             scope.read_codes(codes)
             return codes
 
-        ours_s, ours = _best_s(read, repeats)
+        ours_s, ours = best_s(read, repeats)
         manager = pyvisa.ResourceManager("@py")
         with manager.open_resource(server.resource, read_termination="\n", timeout=60_000) as visa:
-            baseline_s, theirs = _best_s(
+            baseline_s, theirs = best_s(
                 lambda: visa.query_binary_values("CURV?", datatype="b", container=np.array), repeats
             )
     if not np.array_equal(ours, theirs):
@@ -56,8 +44,8 @@ def run(quick: bool) -> list[dict]:
         {
             "name": "10 M-point read over query_binary_values",
             "value": baseline_s / ours_s,
-            "unit": "x",
-            "target": 3,
+            "unit": "×",
+            "target": ">= 3",
         },
         {"name": "Emulated capture of 2 x 5 M points, link model aside", "value": capture_s, "unit": "s"},
     ]

@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 import pytest
-
 from support.channel import record
+
 from transceiver.bench.fitting import build_modem
 from transceiver.cli import main
 from transceiver.profile import load_profile
