@@ -9,10 +9,12 @@ from support.small_bench import SMALL_OPTIONS, small_profile
 import transceiver
 from calibration import Calibration
 from transceiver.advice.forecast import RECEIVER_LOSS_DB, Forecast
+from transceiver.advice.loading import with_loading
 from transceiver.bench.calibrated import Calibrated
 from transceiver.bench.fitting import build_modem
 from transceiver.bench.sites import Emulators, build_link
-from transceiver.modem import FEC_LIMIT
+from transceiver.modem import FEC_LIMIT, ModemSettings
+from transceiver.modem.coding import predict_ber
 
 SMALL = ["fpga-sfo", *SMALL_OPTIONS, "--set", "link.snr_db=22"]
 
@@ -96,6 +98,15 @@ def test_a_margin_survives_its_fade_and_verify_refuses_a_deeper_one(small_calibr
     with pytest.raises(transceiver.MeasurementError, match="none of the 3"):
         advice.save("best.yaml")
     assert not Path("best.yaml").exists()
+
+
+def test_polished_loading_has_fewer_errors_and_each_output_keeps_its_power():
+    snr = np.geomspace(1000, 3, 96) * np.array([[1], [0.05]])
+    settings = ModemSettings(spatial="sdm", mapper="loaded")
+    even, polished = (with_loading(settings, snr, polish) for polish in (False, True))
+    assert polished.loading_bits == even.loading_bits
+    assert np.mean(polished.loading_power, axis=1) == pytest.approx([1, 1], abs=2e-3)
+    assert predict_ber(polished, snr) < 0.95 * predict_ber(even, snr)
 
 
 def test_refusals(call, small_calibration):

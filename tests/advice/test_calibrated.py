@@ -84,6 +84,24 @@ def test_simulate_runs_on_it_and_a_swept_snr_replaces_its_noise(call, small_cali
     )
 
 
+def test_a_campaign_uses_it_and_then_sounds_the_link_on_schedule(small_calibration):
+    fixed, sweep = {"modem.mapper": "loaded", "link.snr_db": 28}, {"modem.loading_ber": [2e-3]}
+    tree = {"profile": small_profile(), "set": fixed, "sweep": sweep, "captures": 2, "recalibrate_s": 1e-6}
+    plan, notes = transceiver.load_plan(tree, calibration=small_calibration), []
+    transceiver.run_campaign(plan, "out", mock=Emulators(), notify=notes.append)
+    assert sum("no longer fits" in note for note in notes) == 1
+    with StoredRun("out") as run:
+        setups = [run.setup(row.setup) for row in run.rows()]
+        given, fresh = (Calibration.load(run.calibration_path(setup.calibration)) for setup in setups)
+    assert given == Calibration.load(small_calibration)
+    noise_db = [10 * np.log10(each.noise_density([2e6]).item()) for each in (given, fresh)]
+    assert noise_db[0] - noise_db[1] == pytest.approx(28 - 22, abs=0.5)
+    bits = [np.mean(setup.profile.modem.loading_bits) for setup in setups]
+    assert bits[1] - bits[0] == pytest.approx(2, abs=0.4)
+    with pytest.raises(transceiver.InputError, match="calibration was"):
+        transceiver.run_campaign(transceiver.load_plan(tree), "out", mock=True)
+
+
 def test_bubbles_apply_on_top(small_calibration):
     profile = small_profile("link.bubbles_l_per_min=16.5")
     result = transceiver.run(profile, mock=True, captures=4, calibration=Calibration.load(small_calibration))

@@ -62,7 +62,9 @@ class Advice:
         tree = profile.model_dump(mode="json", exclude_defaults=True)
         always = _ALWAYS_WRITTEN | ({"order"} if profile.modem.mapper != "loaded" else set())
         modem = profile.modem.model_dump(mode="json", include=always)
-        modem |= {key: value for key, value in tree.pop("modem").items() if key != "order"}
+        modem |= {
+            key: value for key, value in tree.pop("modem").items() if key not in ("order", "loading_ber")
+        }
         tables_last = sorted(modem.items(), key=lambda item: isinstance(item[1], list))
         tree["generator"] = tree.get("generator", {}) | {"amplitude_vpp": profile.generator.amplitude_vpp}
         margin = f", {best.faded_ber:.1e} in a fade of {self.margin_db:g} dB" if self.margin_db else ""

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from calibration import Calibration, OperatingPoint
 from instruments.registry import scope_class
 from instruments.scopes.vertical import CREST_FACTOR, FADE_MARGIN
+from transceiver.advice.loading import with_loading
 from transceiver.advice.rehearsal import rehearse
 from transceiver.bench.acquisition import fit_acquisition
 from transceiver.bench.fitting import generator_limits
@@ -20,7 +21,7 @@ from transceiver.modem.sequences import qpsk_sequence
 from transceiver.modem.spatial import spatial_matrices
 from transceiver.profile import Profile
 
-RECEIVER_LOSS_DB = {"ofdm": 0.1, "cap": 0.2}  # of sync and channel estimation, against perfect knowledge
+RECEIVER_LOSS_DB = {"ofdm": 0.05, "cap": 0.1}  # of sync and channel estimation, against perfect knowledge
 
 SAFE_HEADROOM_DB = 14.0  # with less, the level depends on the highest peak, and so on the bits
 
@@ -100,18 +101,17 @@ class Forecast:
         self._noise = noise.T.reshape(shape)
         self._errors = errors.swapaxes(0, 1).reshape(*shape, -1)
 
-    def fitted(self, settings: ModemSettings, margin_db: float = 0.0, spare_db: float = 0.0) -> ModemSettings:
-        """`settings`, on this modem's carriers, with every choice that waits for the channel made.
-
-        `spare_db` is taken off every cell's SNR first.
-        """
-        if settings.spatial == "svd" or settings.pre_emphasis > 0:
+    def fitted(self, settings: ModemSettings, margin_db: float = 0.0) -> ModemSettings:
+        """`settings`, on this modem's carriers, with every choice that waits for the channel made."""
+        if (settings.spatial == "svd" or settings.pre_emphasis > 0) and settings.needs_channel:
             middle = len(self._noise) // 2
             plain = settings.model_copy(update={"mapper": "qam", "pwc": "none", "detector": "auto"})
             plain = adapt(plain, self._response[middle], self._noise[middle].T)
             settings = settings.model_copy(update=plain.model_dump(include={"emphasis_db", "svd_matrices"}))
-        if settings.needs_tuning:
-            settings = tune(settings, self.snr(settings, margin_db) / 10 ** (spare_db / 10))
+        if settings.mapper == "loaded" and settings.loading_bits == "auto":
+            settings = with_loading(settings, self.snr(settings, margin_db))
+        elif settings.needs_tuning:
+            settings = tune(settings, self.snr(settings, margin_db))
         return revised(settings)
 
     def snr(self, settings: ModemSettings, margin_db: float = 0.0) -> NDArray:

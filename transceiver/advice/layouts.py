@@ -10,16 +10,16 @@ import numpy as np
 from calibration import Calibration
 from instruments.errors import InputError
 from transceiver.advice.forecast import SAFE_HEADROOM_DB, Forecast, converters_of
+from transceiver.advice.loading import load_streams
 from transceiver.bench.fitting import build_modem, generator_limits
 from transceiver.modem import ModemSettings, SchemeError
-from transceiver.modem.coding.tuning.loading import load
 from transceiver.profile import Profile
 
 STEPS_IN_AN_OCTAVE = 24
 OCTAVES = 6
 _MOST_OVERSAMPLING = 8  # beyond this the generator's hold costs under 0.25 dB, whatever its rate
 _HIGHEST_TOP = 0.49  # of the generator's rate
-_LEAN_SUBCARRIERS, _LEAN_SYMBOLS = 256, 200
+_LEAN_SUBCARRIERS, _LEAN_SYMBOLS = 256, 256
 _LEAN_POINTS = 1 << 17  # a longer loop is likelier to hold a peak that scales it down
 _TRAINING_ROOM = 4
 _KEPT_KEYS = {
@@ -56,13 +56,16 @@ class Layout:
         return self.forecast.modem.data_symbols / self.forecast.modem.frame_duration_s
 
     @cached_property
+    def plain(self) -> ModemSettings:
+        """The profile's scheme, with its SVD matrices."""
+        return self.forecast.fitted(self.profile.modem)
+
+    @cached_property
     def loaded_bits(self) -> int:
         """What loading would carry in a symbol."""
-        settings = self.forecast.fitted(self.profile.modem)
+        snr = self.forecast.snr(self.plain, self.margin_db)
         try:
-            return int(
-                load(self.forecast.snr(settings, self.margin_db).clip(1e-12), self.target_ber)[0].sum()
-            )
+            return int(load_streams(self.plain, snr, self.target_ber)[0].sum())
         except SchemeError:
             return 0
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from transceiver.advice.forecast import Forecast, converters_of
 from transceiver.advice.layouts import OCTAVES, STEPS_IN_AN_OCTAVE, Layout, Layouts, Place
+from transceiver.advice.loading import loudest_output_db, with_loading
 from transceiver.bench.fitting import build_modem
 from transceiver.modem import ModemSettings, SchemeError
 from transceiver.modem.adaptation import revised
@@ -23,6 +24,7 @@ _NARROWEST = OCTAVES * STEPS_IN_AN_OCTAVE
 _BEYOND_LOADING = 1.1  # a scheme with this many times the bits of loading is not worth a trial
 _INDEX_CELL_BITS = 2.5  # where loading carries more in a cell, an index mapper is far behind
 _SETTLING_ROUNDS = 12
+_NEAR_TARGET, _HIGHEST_AIM = 0.93, 0.02
 _MEASURED = {"stream_ranking": "measured", "carrier_ranking": "measured"}
 
 
@@ -181,7 +183,8 @@ class Search:
         return passing
 
     def _fitted(self, layout: Layout, keys: Scheme) -> ModemSettings:
-        return layout.forecast.fitted(revised(layout.profile.modem, **keys), layout.margin_db)
+        plain = layout.profile.modem if "pre_emphasis" in keys else layout.plain  # V follows the emphasis
+        return layout.forecast.fitted(plain.model_copy(update=keys), layout.margin_db)
 
     def _settled(self, name: str, place: Place, keys: Scheme) -> Option | None:
         """Narrows the band until the scheme's own waveform meets the target too."""
@@ -194,27 +197,33 @@ class Search:
         return None
 
     def _settled_loading(self, name: str, place: Place) -> Option | None:
-        """Loads again for the loaded spectrum's distortion, and then for less until the target is met."""
+        """Loads for the loaded spectrum's own distortion, and moves the aim until the BER is on target."""
         layout = self._layouts[place]
         assert layout is not None
-        settings = revised(layout.profile.modem, **LOADED, loading_ber=round(0.98 * layout.target_ber, 5))
-        forecast, spare_db = layout.forecast, 0.0
+        forecast, aim_ber, passed = layout.forecast, layout.target_ber, []
         for attempt in range(_SETTLING_ROUNDS):
+            settings = layout.plain.model_copy(update={**LOADED, "loading_ber": min(aim_ber, _HIGHEST_AIM)})
             try:
-                fitted = forecast.fitted(settings, layout.margin_db, spare_db)
+                settings = with_loading(settings, forecast.snr(settings, layout.margin_db), polish=True)
             except SchemeError:
-                return None
-            option, own = self._option(name, layout, fitted)
-            is_scaled_down = own.modem.waveform.papr_db > settings.headroom_db
-            if is_scaled_down and attempt < _SETTLING_ROUNDS // 2:
-                spare_db += 0.02  # other tables give other peaks
-            elif forecast is layout.forecast:
+                break
+            headroom_db = round(settings.headroom_db + loudest_output_db(settings), 1)
+            settings = revised(settings, headroom_db=headroom_db, loading_ber=layout.target_ber)
+            option, own = self._option(name, layout, settings)
+            if (excess := option.faded_ber / layout.target_ber) <= 1:
+                passed.append(option)
+            if _NEAR_TARGET < excess <= 1 or (passed and attempt >= _SETTLING_ROUNDS // 2):
+                break
+            if (
+                own.modem.waveform.papr_db - loudest_output_db(settings) > layout.plain.headroom_db
+                and not passed
+            ):
+                aim_ber *= 0.98 if attempt < 3 else 0.98 / excess  # other tables give other peaks
+            elif forecast is layout.forecast and not 0.7 < excess < 1.3:
                 forecast = own
-            elif option.faded_ber <= layout.target_ber:
-                return option
-            else:  # near the FEC limit, a decibel is about a factor of 2.5 in BER
-                spare_db += 0.01 * attempt + 2.5 * np.log10(option.faded_ber / layout.target_ber)
-        return None
+            else:
+                aim_ber *= 0.985 / max(excess, 0.5)
+        return max(passed, key=lambda option: option.net_rate_bps, default=None)
 
     def _option(self, name: str, layout: Layout, settings: ModemSettings) -> tuple[Option, Forecast]:
         profile = layout.profile.model_copy(update={"modem": settings})

@@ -136,9 +136,12 @@ class Calibrated:
                 "so the distortion at generator.amplitude_vpp is a guess"
             )
 
-    def misfit(self, profile: Profile, modem: Modem, record: Record, measured: Measurement) -> str | None:
-        """Says how a decoded capture departs from the calibration. Under bubbles nothing can be said."""
-        if profile.pump.running and (profile.pump.model != "none" or profile.link.bubbles_l_per_min):
+    def misfit(
+        self, profile: Profile, modem: Modem, record: Record, measured: Measurement, still_water: bool = False
+    ) -> str | None:
+        """Says how a decoded capture departs from the calibration. Under bubbles it says nothing."""
+        has_relay = profile.pump.model != "none"
+        if (profile.pump.running and not still_water) if has_relay else profile.link.bubbles_l_per_min:
             return None
         known = self.record.first_channels(modem.channels)
         expected = seen = known.response(modem.frequencies_hz)

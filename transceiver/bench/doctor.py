@@ -69,7 +69,11 @@ def examine(bench: Bench) -> Iterator[Check]:
     yield _frames(outcome)
     if bench.calibration and outcome.measurement:
         misfit = bench.calibration.misfit(bench.profile, bench.modem, record, outcome.measurement)
-        yield Check("calibration", "warning" if misfit else "ok", misfit or "no departure from it was seen")
+        yield Check(
+            "calibration",
+            "warning" if misfit else "ok",
+            misfit or "no departure from it was seen, or bubbles hide it",
+        )
 
 
 def _connection(bench: Bench, role: Role, address: str) -> Iterator[Check]:

@@ -162,11 +162,13 @@ class Bench:
         """A fresh record from the scope."""
         return self.instruments.scope.capture()
 
-    def compare(self, record: Record, outcome: Outcome) -> None:
+    def compare(self, record: Record, outcome: Outcome, still_water: bool = False) -> None:
         """Warns if the first decoded capture of a waveform shows that the calibration no longer fits."""
         if self.calibration and outcome.measurement and self._compared is not self.modem:
             self._compared = self.modem
-            misfit = self.calibration.misfit(self.profile, self.modem, record, outcome.measurement)
+            misfit = self.calibration.misfit(
+                self.profile, self.modem, record, outcome.measurement, still_water
+            )
             self._tell(*([misfit] if misfit else []))
 
     def set_pump(self, running: bool) -> None:

@@ -48,6 +48,8 @@ def estimate(plan: Plan, taken: Sequence[int], emulated: bool, modems: Modems) -
     for settings, profile in plan.points:
         try:
             sizes.append(_checked_sizes(profile, modems, emulated))
+            if plan.calibration:
+                plan.calibration.require_channels(modems[profile])
         except (InputError, SchemeError) as error:
             raise InputError(f"at {describe(settings)}: {error}" if settings else str(error)) from None
     if not emulated:
@@ -80,7 +82,8 @@ def estimate(plan: Plan, taken: Sequence[int], emulated: bool, modems: Modems) -
         )
         repeats = 0 if rules.recalibrate_s == "never" else measuring_s // rules.recalibrate_s
         settling_s = 2 * pump.settle_s * (pump.model != "none")
-        duration_s += measuring_s + calibrating_s + repeats * (calibrating_s + settling_s)
+        sounding_s = sum(_LOAD_S[emulated] + _RANGING_CAPTURES * record_s[point] for point in group.points)
+        duration_s += measuring_s + calibrating_s + repeats * (calibrating_s + sounding_s + settling_s)
         prompts += bool(group.by_hand)
     return Estimate(rules.captures * len(plan.points) - sum(taken), prompts, duration_s, disk_bytes)
 

@@ -6,11 +6,12 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from instruments.errors import InputError
+from transceiver.bench.fitting import open_calibration
 from transceiver.bench.running import MAX_CAPTURES
 from transceiver.profile import Profile, load_profile
 from transceiver.profile.catalogue import find_plan, find_profile
@@ -18,6 +19,9 @@ from transceiver.profile.loading import Overrides
 from transceiver.profile.sweep import MAX_POINTS, SweepPoint, sweep_axes, sweep_points
 from transceiver.profile.typing_rules import BadKeyError, leaf_fields, typed_keys
 from transceiver.profile.yaml_text import read_yaml
+
+if TYPE_CHECKING:
+    from transceiver.bench.calibrated import Calibrated, CalibrationSource
 
 _MAPS = ("set", "sweep", "manual")
 _Count = Annotated[int, Field(ge=1, le=MAX_CAPTURES)]
@@ -59,10 +63,12 @@ class Plan:
     points: list[SweepPoint]
     manual: tuple[str, ...]
     settings: PlanSettings
+    calibration: "Calibrated | None" = None
 
     def to_dict(self) -> dict[str, Any]:
         """What is stored with the campaign, beside its points."""
         rules = self.settings.model_dump(mode="json")
+        rules["calibration"] = self.calibration.file_name if self.calibration else None
         return rules | {"manual": list(self.manual), "profile": self.profile.model_dump(mode="json")}
 
 
@@ -72,10 +78,12 @@ def load_plan(
     *,
     seed: int | None = None,
     captures: int | None = None,
+    calibration: "CalibrationSource | None" = None,
 ) -> Plan:
     """A built-in name, a YAML file, or a dict of the same keys.
 
     `overrides` change profile keys, as for `load_profile`; one that names a swept key fixes it.
+    A `calibration` replaces the first training pass, and is the link of a mock bench.
     """
     if isinstance(source, Mapping):
         tree, name, where, beside = dict(source), "campaign", "the plan", None
@@ -103,7 +111,9 @@ def load_plan(
         section, _, leaf = key.rpartition(".")
         values = profile.model_dump(mode="json")
         axes[key] = [(values[section] if section else values)[leaf]]
-    return Plan(name, profile, _points(profile, axes, where), tuple(manual), settings)
+    return Plan(
+        name, profile, _points(profile, axes, where), tuple(manual), settings, open_calibration(calibration)
+    )
 
 
 def _map(value: Any, where: str) -> Mapping[str, Any]:

@@ -3,20 +3,27 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from instruments.errors import InstrumentError, MeasurementError
+from instruments.errors import InputError, InstrumentError, MeasurementError
 from instruments.record import Record
 from instruments.scopes.vertical import Vertical, is_clipped, round_up
 from transceiver.bench.acquisition import Acquisition, fit_acquisition
 from transceiver.bench.connections import wiring
+from transceiver.bench.result import decode_record
 from transceiver.bench.session import Bench, Notify
 from transceiver.bench.sites import Emulators
 from transceiver.campaign.modems import Modems, signal_key
 from transceiver.campaign.plan import Plan
+from transceiver.modem import SchemeError
 from transceiver.profile import Profile
 from transceiver.profile.sweep import describe
 
+if TYPE_CHECKING:
+    from transceiver.bench.calibrated import Calibrated
+
 RETAKES_WHEN_CLIPPED = 5
+_SOUNDED_BEYOND_THE_BAND = 1.3
 _WIDENING = 1.5
 
 
@@ -26,7 +33,9 @@ class Station:
 
     profile: Profile  # with the tables that training chose
     ranges: dict[int, Vertical]
+    calibration: "Calibrated | None"  # given, or from the latest sounding
     is_due: bool = False  # for calibrating again
+    is_expired: bool = False  # and with a sounding, as its time has come
     setup: int | None = None
 
 
@@ -68,9 +77,9 @@ class Rig(Bench):
         return point not in self.stations or self.stations[point].is_due
 
     def expire(self) -> None:
-        """Makes every point due for calibration."""
+        """Makes every point due for calibration, with a sounding."""
         for station in self.stations.values():
-            station.is_due = True
+            station.is_due = station.is_expired = True
 
     def moves_pump(self, point: int) -> bool:
         """Whether going to `point` uses the relay or its connection."""
@@ -79,19 +88,31 @@ class Rig(Bench):
         return wanted != self._pump_runs or wiring(profile) != wiring(self.profile)
 
     def calibrate(self, points: Iterable[int]) -> None:
-        """In still water, repeats each point's training pass, if it has one, and ranges the scope on it."""
+        """In still water, fits each point's scheme to the link and ranges the scope on it.
+
+        The tables come from a fresh sounding if the point has expired; else from the plan's calibration, or a
+        training pass.
+        """
         for point in points:
+            station = self.stations.get(point)
+            self.calibration = station.calibration if station else self._plan.calibration
             self._adopt(self._plan.points[point].profile)
             self._still_the_water()
+            if station and station.is_expired and self.instruments.generator.switchable:
+                self._sound(point)
             is_trained = self._retrain(point)
             self._load()
             self._listening = fit_acquisition(self.profile.scope, self.modem)
             self.listen(self._listening)
-            self.stations[point] = Station(self.profile, self.instruments.scope.ranges, not is_trained)
+            if self.calibration and not station:
+                self.compare(record := self.capture(), decode_record(self.modem, record), still_water=True)
+            ranges = self.instruments.scope.ranges
+            self.stations[point] = Station(self.profile, ranges, self.calibration, not is_trained)
 
     def visit(self, point: int) -> Station:
         """Plays a calibrated point's waveform, with its ranges and its pump setting."""
         station = self.stations[point]
+        self.calibration = station.calibration
         self._adopt(station.profile)
         self._load()
         scope, acquisition = self.instruments.scope, fit_acquisition(self.profile.scope, self.modem)
@@ -143,6 +164,22 @@ class Rig(Bench):
             self.set_pump(False)
             self._stirred = False
 
+    def _sound(self, point: int) -> None:
+        """Measures the link at the point's own amplitude. If that fails, a training pass has its turn."""
+        from transceiver.bench.calibrated import Calibrated
+        from transceiver.bench.calibrating import sound
+
+        self._playing = self._listening = self.calibration = None
+        try:
+            top_hz = _SOUNDED_BEYOND_THE_BAND * self.modem.band_hz[1]
+            self.calibration = Calibrated(sound(self, top_hz, sweep=False))
+        except InstrumentError:
+            raise
+        except (MeasurementError, InputError) as error:
+            self._tell(
+                f"{describe(self._plan.points[point].settings) or 'the point'} was not sounded: {error}"
+            )
+
     def _retrain(self, point: int) -> bool:
         """False if the pass found no frame. That is the link's doing, so the point is still measured."""
         if not self.profile.modem.needs_channel:
@@ -152,7 +189,7 @@ class Rig(Bench):
             self._train()
         except InstrumentError:
             raise
-        except MeasurementError as error:
+        except (MeasurementError, SchemeError) as error:
             if point in self.stations:
                 self._adopt(self.stations[point].profile)
             tables = (

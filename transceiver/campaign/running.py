@@ -76,7 +76,7 @@ def run_campaign(
     with stop_on_signals(), open_campaign(plan, folder, emulated) as store:
         if (done := store.count()) and done < total:
             notify(f"resuming {folder}, which holds {done} of {total} captures")
-        site = Emulators(salt=done) if mock is True else mock
+        site = _emulators(plan, done, notify) if mock is True else mock
         rig = Rig(plan, modems, mock=site, log_scpi=log_path, notify=notify)
         ask = ask or (
             (lambda settings: None) if emulated else lambda settings: ask_terminal(settings, notify)
@@ -111,6 +111,15 @@ def ask_terminal(settings: dict[str, Any], notify: Notify) -> None:
     notify(f"the pump and the outputs are off. Set {wanted}, then press Enter")
     if not sys.stdin.readline():
         raise InputError(f"the input ended before {wanted} was confirmed")
+
+
+def _emulators(plan: Plan, salt: int, notify: Notify) -> Emulators:
+    if plan.calibration is None:
+        return Emulators(salt=salt)
+    calibrated = plan.calibration.for_sweep(swept := plan.points[0].settings)
+    for remark in calibrated.link_notes(plan.profile, swept):
+        notify(remark)
+    return Emulators(calibrated.link, salt)
 
 
 def _stop_storing(pipeline: Pipeline) -> None:

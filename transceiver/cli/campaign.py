@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 @click.option("--captures", type=int, metavar="N", help="Captures at each point, in place of the plan's.")
 @click.option("--dry-run", is_flag=True, help="Check every point and estimate time and disk. Touch nothing.")
 @options.mock_option
+@options.calibration_option
 @options.live_option
 @options.set_option
 @options.seed_option
@@ -32,6 +33,7 @@ def command(
     captures: int | None,
     dry_run: bool,
     mock: bool,
+    calibration: Path | None,
     live: bool,
     assignments: tuple[str, ...],
     seed: int | None,
@@ -48,7 +50,7 @@ def command(
     from transceiver.campaign.plan import load_plan
     from transceiver.campaign.running import run_campaign
 
-    plan = load_plan(source, assignments, seed=seed, captures=captures)
+    plan = load_plan(source, assignments, seed=seed, captures=captures, calibration=calibration)
     if dry_run or out is None:
         _rehearse(plan, out, mock, as_json)
         return
