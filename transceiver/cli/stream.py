@@ -124,7 +124,7 @@ class _Display:
 
 def _describe(status: "Status") -> str:
     state = "no data" if status.idle else "locked" if status.locked else "searching"
-    parts = [f"{status.signal_s:.3f} s", state]
+    parts = [f"{status.signal_s:.2f} s", state]
     if not math.isnan(status.realtime_factor):
         parts.append(f"{status.realtime_factor:.3g}x real time{' BEHIND' if status.behind else ''}")
     if (totals := status.totals) is not None:
@@ -132,5 +132,6 @@ def _describe(status: "Status") -> str:
             errors = f"{status.recovery.damaged_frames} bad CRC"
         else:
             errors = f"BER {totals.ber:.2e}" if totals.bit_errors else "BER 0"
-        parts += [errors, f"EVM {totals.evm_db:.1f} dB", f"{totals.frames_lost} lost, {totals.frames} frames"]
+        lost = f"{totals.frames_lost} lost of {totals.frames + totals.frames_lost}"
+        parts += [errors, f"EVM {totals.evm_db:.1f} dB", lost]
     return ", ".join(parts)
