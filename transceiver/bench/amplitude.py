@@ -6,7 +6,7 @@ from instruments.record import Record
 
 _BINS_IN_BAND = 64
 _NOISE_BAND = (1.15, 1.6)  # times the top of the signal's band
-_BLOCK_SAMPLES = 1 << 18
+_MOST_SAMPLES = 1 << 20  # of a longer record, in segments spread over it
 
 
 def signal_amplitude_v(record: Record, band_hz: tuple[float, float]) -> list[float] | None:
@@ -14,6 +14,8 @@ def signal_amplitude_v(record: Record, band_hz: tuple[float, float]) -> list[flo
 
     It needs no frame, so a deep fade reads as a small amplitude. None if the record cannot resolve the band.
     """
+    from scipy.fft import rfft
+
     assert record.sample_rate_hz is not None
     low_hz, high_hz = band_hz
     length = 1 << max(4, int(np.ceil(np.log2(_BINS_IN_BAND * record.sample_rate_hz / (high_hz - low_hz)))))
@@ -21,13 +23,11 @@ def signal_amplitude_v(record: Record, band_hz: tuple[float, float]) -> list[flo
     if not segments:
         return None
     window = np.hanning(length + 1)[:-1]
-    power = np.zeros((len(record.codes), length // 2 + 1))
-    step = max(1, _BLOCK_SAMPLES // length) * length
-    for start in range(0, segments * length, step):
-        block = record.codes[:, start : min(start + step, segments * length)].reshape(len(power), -1, length)
-        spectra = np.fft.rfft((block - block.mean(axis=2, keepdims=True, dtype=float)) * window)
-        power += (spectra.real**2 + spectra.imag**2).sum(axis=1)
-    power *= 2 / (segments * length * (window @ window))
+    blocks = record.codes[:, : segments * length].reshape(len(record.codes), segments, length)
+    blocks = blocks[:, :: max(1, segments * length // _MOST_SAMPLES)].astype(np.float32)
+    blocks -= blocks.mean(axis=2, keepdims=True)
+    blocks *= window.astype(np.float32)
+    power = (np.abs(rfft(blocks)) ** 2).mean(axis=1, dtype=float) * 2 / (length * (window @ window))
     frequencies_hz = np.fft.rfftfreq(length, 1 / record.sample_rate_hz)
     inside = power[:, (frequencies_hz >= low_hz) & (frequencies_hz <= high_hz)]
     above = power[
