@@ -102,6 +102,8 @@ def random_link(number: int) -> Profile:
 
 def predicted_and_measured(profile: Profile) -> tuple[float, float]:
     """The BER that a calibration predicts, and the BER that the bench then gives."""
+    density = cell_density_v2_per_hz(profile, build_modem(profile))  # one link, whatever the tables
+    profile = load_profile(profile, {"link.reference_density_v2_per_hz": density})
     calibrated = Calibrated(transceiver.calibrate(profile, mock=True, notify=_quiet))
     fitted = calibrated.fitted(profile)
     return calibrated.forecast(fitted, build_modem(fitted)).ber(), measure(fitted).ber

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from numpy.typing import NDArray
+
 from instruments.errors import InputError, MeasurementError
 from instruments.files import atomic
 from transceiver.advice.layouts import Layouts
@@ -12,7 +14,7 @@ from transceiver.advice.search import Option, Search
 from transceiver.bench.calibrated import Calibrated, CalibrationSource
 from transceiver.bench.calibrating import amplitude_range_vpp
 from transceiver.bench.fitting import build_modem
-from transceiver.bench.result import Result, decode_record
+from transceiver.bench.result import Outcome, Result, decode_record
 from transceiver.bench.running import Progress, no_progress
 from transceiver.bench.session import Bench, Notify, check_levels, warn
 from transceiver.bench.sites import Emulators, build_link, cell_density_v2_per_hz
@@ -173,14 +175,12 @@ def _link_describes(profile: Profile, modem: Modem, calibrated: Calibrated) -> b
     channels = min(link.channels, known.channels)
     frequencies_hz = modem.frequencies_hz[modem.frequencies_hz <= known.frequencies_hz[-1]]
     density = cell_density_v2_per_hz(profile, modem)
-    responses = link.response(frequencies_hz, modem.sample_rate_hz), known.response(frequencies_hz)
-    modelled, measured = (
-        1
-        + density
-        * (abs(response) ** 2).sum(axis=2).T[:channels]
-        / each.noise_density(frequencies_hz)[:channels]
-        for each, response in zip((link, known), responses, strict=True)
-    )
+
+    def snr(response: NDArray, noise: NDArray) -> NDArray:
+        return 1 + (density * (abs(response) ** 2).sum(axis=2).T / noise)[:channels]
+
+    modelled = snr(link.response(frequencies_hz, modem.sample_rate_hz), link.noise_density(frequencies_hz))
+    measured = snr(known.response(frequencies_hz), known.noise_density(frequencies_hz))
     change_db = [10 * abs(math.log10(row.mean())) for row in modelled / measured if row.size]
     return max(change_db, default=math.inf) <= _MODEL_TOLERANCE_DB
 
@@ -220,7 +220,8 @@ def _measure(bench: Bench, options: list[Option], progress: Progress) -> dict[in
             progress("Verifying", place, len(options))
             bench.switch(option.profile)
             bench.prepare()
-            outcomes, bits = [], 0
+            outcomes: list[Outcome] = []
+            bits = 0
             while bits < _VERIFIED_BITS and len(outcomes) < _MOST_CAPTURES:
                 outcomes.append(decode_record(bench.modem, record := bench.capture()))
                 if (measured := outcomes[-1].measurement) is None:

@@ -17,6 +17,7 @@ from transceiver.modem import Modem, ModemSettings, adapt
 from transceiver.modem.adaptation import revised
 from transceiver.modem.carriers.ofdm import Ofdm
 from transceiver.modem.coding import predict_ber, tune
+from transceiver.modem.coding.prediction import FEWEST_ERRORS, TRIAL_BITS
 from transceiver.modem.sequences import qpsk_sequence
 from transceiver.modem.spatial import spatial_matrices
 from transceiver.profile import Profile
@@ -29,7 +30,7 @@ _STAND_IN_SYMBOLS = 16
 _MOST_SAMPLES = 1 << 17  # of the real waveform that are rehearsed
 _AVERAGED_CELLS = 100
 _POINTS_IN_A_BAND = 8
-_QUANTILES = np.array([0, 0.6, 0.9, 0.98, 1])  # of the symbols, from the least distorted
+_NOTABLE_SHARE = 0.1  # of all that disturbs a cell
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,7 @@ class Forecast:
         # From here on, `[point in a band, carrier, ...]`, scaled for a cell of unit energy.
         shape = count, settings.carriers, modem.channels
         self._response = (response * gain * wanted).reshape(*shape, -1) * math.sqrt(point.density_v2_per_hz)
+        self._is_own = isinstance(carrier, Ofdm) and not stand_in
         self._noise = noise.T.reshape(shape)
         self._errors = errors.swapaxes(0, 1).reshape(*shape, -1)
 
@@ -122,24 +124,20 @@ class Forecast:
     def ber(self, settings: ModemSettings | None = None, margin_db: float = 0.0) -> float:
         """The BER of this modem, or of other fitted `settings` on its carriers.
 
-        Distortion falls on the symbols with high peaks, so where it matters they are counted apart.
+        Distortion and crosstalk are not Gaussian. Where they matter, and the modem's own were rehearsed, its
+        detector is tried on them.
         """
-        settings = settings or self.modem.settings
-        noise, errors = self._equalised(settings, margin_db)
+        noise, errors = self._equalised(settings or self.modem.settings, margin_db)
         mean = _smoothed(errors)
-        symbols = errors.shape[-1]
-        if symbols <= _STAND_IN_SYMBOLS or np.mean(mean / (noise + mean)) < 0.1:
-            return predict_ber(settings, _band_snr(noise + mean))
-        levels = np.sort((errors / (noise + mean)[..., None]).sum(axis=(0, 1)))
-        levels /= levels.mean(axis=1, keepdims=True) + 1e-300
-        groups = [part for part in np.split(levels, (_QUANTILES[1:-1] * symbols).astype(int), 1) if part.size]
-        return sum(
-            part.shape[1] / symbols * predict_ber(settings, _band_snr(noise + mean * part.mean(axis=1)))
-            for part in groups
-        )
+        snr = _band_snr(noise + mean)
+        if settings is None and self._is_own and np.mean(mean / (noise + mean)) > _NOTABLE_SHARE:
+            wrong, bits = _trial(self.modem, errors[0], noise[0], snr)
+            if wrong >= FEWEST_ERRORS:
+                return wrong / bits
+        return predict_ber(settings or self.modem.settings, snr)
 
     def _equalised(self, settings: ModemSettings, margin_db: float) -> tuple[NDArray, NDArray]:
-        """Noise `[point, carrier, stream]` and squared errors `[..., symbol]` after zero forcing or MRC."""
+        """Noise `[point, carrier, stream]` and errors `[..., symbol]` after zero forcing or MRC."""
         paths = self._response @ spatial_matrices(settings)
         if settings.spatial == "sdd":
             paths = paths.sum(axis=3, keepdims=True)
@@ -148,10 +146,9 @@ class Forecast:
         gram = adjoint @ (paths / deviation)
         floor = 1e-12 * (1 + np.abs(gram).max(axis=(2, 3), keepdims=True))
         covariance = np.linalg.inv(gram + floor * np.eye(settings.streams))
-        errors = np.abs(covariance @ adjoint @ (self._errors / deviation)) ** 2
+        errors = covariance @ adjoint @ (self._errors / deviation)
         noise = np.abs(covariance.diagonal(axis1=2, axis2=3)) * 10 ** (margin_db / 10)
-        loss = 10 ** (RECEIVER_LOSS_DB[settings.carrier] / 10)
-        return loss * noise, loss * errors
+        return noise * 10 ** (RECEIVER_LOSS_DB[settings.carrier] / 10), errors
 
 
 def _drive(modem: Modem, stand_in: bool, rms: float) -> NDArray:
@@ -163,6 +160,23 @@ def _drive(modem: Modem, stand_in: bool, rms: float) -> NDArray:
     cells = qpsk_sequence("stand-in", (1, settings.streams, settings.carriers, _STAND_IN_SYMBOLS))
     cells = np.broadcast_to(cells, (1, modem.channels, *cells.shape[2:]))
     return carrier.modulate(cells) * (rms / carrier.unit_rms)
+
+
+def _trial(modem: Modem, errors: NDArray, noise: NDArray, snr: NDArray) -> tuple[int, int]:
+    """Wrong bits and bits, when the sent cells get their `errors [carrier, stream, symbol]` and fresh noise."""
+    code, training = modem.code, modem.carrier.training_symbols
+    frames, times = np.divmod(np.arange(errors.shape[2]), training + modem.data_symbols)
+    is_data = times >= training
+    labels = modem.sent_labels[frames[is_data] % modem.frames, :, times[is_data] - training].T
+    repeats = math.ceil(TRIAL_BITS / code.bits_per_symbol / labels.shape[1])
+    labels = np.ascontiguousarray(np.tile(labels, repeats))[None]
+    cells = code.encode(labels) + np.tile(errors[..., is_data].swapaxes(0, 1), repeats)
+    draws = np.random.default_rng(0).standard_normal((*cells.shape, 2)).view(complex)[..., 0]
+    cells += draws * np.sqrt(noise.T / 2)[..., None]
+    found, _ = code.detect(
+        np.ascontiguousarray(cells, np.complex64), np.ascontiguousarray(snr[None], np.float32)
+    )
+    return int(np.bitwise_count(found ^ labels).sum()), labels.shape[2] * code.bits_per_symbol
 
 
 def _rounding(
@@ -179,8 +193,8 @@ def _rounding(
 
 
 def _smoothed(errors: NDArray) -> NDArray:
-    """The mean over symbols, and where an OFDM rehearsal has few of them over neighbouring carriers too."""
-    mean = errors.mean(axis=3)
+    """The mean square over symbols, and where an OFDM rehearsal has few of them over neighbouring carriers too."""
+    mean = np.mean(np.abs(errors) ** 2, axis=3)
     reach = _AVERAGED_CELLS // errors.shape[3] // 2
     if len(errors) > 1 or not reach:
         return mean

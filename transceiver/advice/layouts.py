@@ -21,7 +21,7 @@ _MOST_OVERSAMPLING = 8  # beyond this the generator's hold costs under 0.25 dB, 
 _HIGHEST_TOP = 0.49  # of the generator's rate
 _LEAN_SUBCARRIERS, _LEAN_SYMBOLS = 256, 256
 _LEAN_POINTS = 1 << 17  # a longer loop is likelier to hold a peak that scales it down
-_TRAINING_ROOM = 4
+_SVD_TRAININGS = 4  # for each channel
 _KEPT_KEYS = {
     "ofdm": {"subcarriers", "first_subcarrier", "pilot_subcarrier", "pilot_interval"},
     "cap": {"bands", "rolloff", "span"},
@@ -148,10 +148,13 @@ class Layouts:
         guard = place.guard / finer * 2 ** (-place.step / STEPS_IN_AN_OCTAVE)  # the same time on any grid
         keys: dict[str, Any] = {"subcarriers": count, "first_subcarrier": first, "fft_size": size}
         keys |= {"prefix": 2 * round(guard * size / 2), "bandwidth_hz": _rounded(count * rate_hz / size, 6)}
+        if place.spatial == "svd":  # with less, a weak eigenchannel loses up to a decibel
+            keys["training_symbols"] = _SVD_TRAININGS * own.channels
         if not place.is_lean:
             return keys
         points = min(self._limits.max_points if self._limits else _LEAN_POINTS, _LEAN_POINTS)
-        symbols = min(points // (size + keys["prefix"]) - _TRAINING_ROOM, _LEAN_SYMBOLS)
+        room = points // (size + keys["prefix"]) - keys.get("training_symbols", 2)
+        symbols = min(room, _LEAN_SYMBOLS)
         if symbols < _LEAN_SYMBOLS // 2:
             return self._ofdm_keys(place._replace(is_lean=False), top_hz, rate_hz)
         return keys | {"data_symbols": symbols, "frames": 1, "pilot_subcarrier": "none"}

@@ -44,8 +44,10 @@ def _arrival_s(carrier: Ofdm, calibration: Calibration) -> NDArray:
 
 
 def _tones(carrier: Ofdm, samples: NDArray, oversampling: int) -> NDArray:
-    """`[channel, carrier, symbol]` through a window in the middle of the guard."""
-    start = oversampling * ((carrier.prefix + carrier.suffix) // 2)
+    """`[channel, carrier, symbol]` through a window in the middle of the guard, in the cells' own phase."""
+    early = (carrier.prefix + carrier.suffix) // 2
+    turn = np.exp(2j * np.pi * carrier.bins * (carrier.prefix - early) / carrier.fft_size)
+    start = oversampling * early
     symbols = samples.reshape(len(samples), -1, oversampling * carrier.symbol_samples)
     windows = symbols[..., start : start + oversampling * carrier.fft_size]
-    return np.fft.rfft(windows, norm="forward")[..., carrier.bins].swapaxes(1, 2)
+    return (np.fft.rfft(windows, norm="forward")[..., carrier.bins] * turn).swapaxes(1, 2)
