@@ -29,6 +29,7 @@ class ScpiGenerator(Generator):
     amplitude_step_v: ClassVar[float] = 1e-4
 
     _may_be_on = True  # until the outputs have been seen off
+    _stopping = False
     _in_doubt = False  # a start failed, so the instrument may have lost what was loaded
 
     @abstractmethod
@@ -46,16 +47,25 @@ class ScpiGenerator(Generator):
         self.limits = self.limits_for(self.identity.split(",")[1], **self.options.model_dump())
 
     def stop(self) -> None:
+        attempts = 1 if self._gave_up else None  # it has just had its chances, and each costs a timeout
+        self._stopping = True
         try:
             try:
-                self.retry(self._switch_off)
+                self.retry(self._switch_off, attempts)
             except BaseException as error:
                 if not isinstance(error, InstrumentError):  # a second Ctrl-C must not leave the light on
-                    self.retry(self._switch_off)
+                    self.retry(self._switch_off, attempts)
                 raise
         except InstrumentError as error:
             if self._may_be_on:
                 raise InstrumentError(f"{error}. Its outputs may still be on: switch them off") from None
+        finally:
+            self._stopping = False
+
+    def _connect(self) -> None:
+        if self._stopping and self._may_be_on and self._identity:  # it may obey although it cannot answer
+            self._send_off()
+        super()._connect()
 
     def check_playing(self) -> None:
         channels = self._program.channels if self._program else ()
@@ -119,10 +129,13 @@ class ScpiGenerator(Generator):
     def _outputs(self) -> range:
         return range(1, self.limits.channels + 1)
 
-    def _switch_off(self) -> None:
-        """Every "off" is sent before any reply is awaited, and only the outputs' state decides success."""
+    def _send_off(self) -> None:
         for channel in self._outputs():
             self.connection.write(f"OUTP{channel} OFF")
+
+    def _switch_off(self) -> None:
+        """Every "off" is sent before any reply is awaited, and only the outputs' state decides success."""
+        self._send_off()
         for channel in self._outputs():
             if self._is_on(channel):
                 self._may_be_on = True
@@ -169,10 +182,8 @@ class ScpiGenerator(Generator):
 
     def _finish(self, command: str) -> None:
         """Wait for `command` to take effect, and raise any error that it queued."""
-        try:
+        with self.following(command):
             self.connection.query("*OPC?")
-        except InstrumentError as error:
-            raise InstrumentError(f"{error}, following `{command}`") from None
         self.check_errors(command)
 
 

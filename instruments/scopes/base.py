@@ -2,7 +2,6 @@
 
 import math
 import re
-import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from instruments.errors import InputError
 from instruments.record import Record
+from instruments.scopes.freshness import Freshness, nudged
 from instruments.scopes.timebase import Timebase, at_or_above, nearest_below
 from instruments.scopes.vertical import Scaling, Vertical, is_clipped, measure_level, round_up
 from instruments.scpi import Instrument
@@ -20,7 +20,6 @@ TIMEBASES_TRIED = 4
 PROBE_POINTS = 50_000
 AUTORANGE_PASSES = 8
 WIDEST_AT_50_OHM_V = 1.0
-NUDGE_DIVISIONS = 0.1
 
 
 class Scope(Instrument, ABC):
@@ -44,7 +43,7 @@ class Scope(Instrument, ABC):
         self._applied: Timebase | None = None  # the request that the instrument is now set for
         self._duration_s = 0.0
         self._vertical: dict[int, Vertical] = {}
-        self._checksum: int | None = None  # of the last record read
+        self._freshness = Freshness()
         self._autoranged = self._outgrown = False
 
     @classmethod
@@ -171,7 +170,7 @@ class Scope(Instrument, ABC):
         self._require_configured()
         if self._outgrown:
             self.retry(lambda: self._autorange(keep_scale=True))
-        if self._checksum is None:  # learn what the memory holds, to know it if it comes again
+        if self._freshness.is_blank:  # learn what the memory holds, to know it if it comes again
             self.retry(lambda: self._fresh_record(self._probe()))
         record = self.retry(lambda: self._fresh_record(self._wanted))
         self._outgrown = self._autoranged and any(is_clipped(codes, self.rails) for codes in record.codes)
@@ -207,9 +206,7 @@ class Scope(Instrument, ABC):
         """As `command`, but a value out of range is no fault: the caller reads back what was taken."""
         for command in commands:
             self.connection.write(command)
-            errors = self.drain_errors()
-            if faults := [each for each in errors if not re.search(r"^-?222\b|out of range", each, re.I)]:
-                raise self.connection.error(command, "the instrument reports " + "; ".join(faults[:5]))
+            self.check_errors(command, harmless=r"(?i)^-?222\b|out of range")
 
     def wait_for_acquisition(self, query: str, finished: Callable[[], bool], duration_s: float) -> None:
         """Polls `finished()`, which asks `query`, and fails once the timeout has passed."""
@@ -265,23 +262,20 @@ class Scope(Instrument, ABC):
         return min(shorter, key=lambda each: each[::-1], default=self._wanted)
 
     def _fresh_record(self, wanted: Timebase) -> Record:
-        """A silent or noiseless input can repeat itself. After a shift of the offset, only old memory can."""
+        """A record with codes that have come before is taken again, with the offsets shifted."""
         self._apply(wanted)
-        previous = self._checksum
+        ranges = [self._vertical[channel] for channel in self.channels]
         record = self._read_record(wanted)
-        if self._checksum != previous:
+        if not self._freshness.repeats(record, ranges):
             return record
-        for channel, (scale_v, centre_v) in self._vertical.items():
-            shift_v = math.copysign(NUDGE_DIVISIONS * scale_v, centre_v)
-            self.set_vertical(channel, Vertical(scale_v, centre_v - shift_v))
-        record = self._read_record(wanted)
-        for channel, vertical in self._vertical.items():
+        for channel, vertical in zip(self.channels, nudged(ranges), strict=True):
             self.set_vertical(channel, vertical)
-        if self._checksum == previous and not np.isin(record.codes, self.rails).all():
-            raise self.connection.error(
-                self.data_query, "stale capture: the last record came again, unchanged"
-            )
-        return record
+        retaken = self._read_record(wanted)
+        for channel, vertical in zip(self.channels, ranges, strict=True):
+            self.set_vertical(channel, vertical)
+        if self._freshness.is_stale(retaken, nudged(ranges), record):
+            raise self.connection.error(self.data_query, "stale capture: earlier samples came again")
+        return retaken
 
     def _read_record(self, wanted: Timebase) -> Record:
         self.acquire(self._duration_s)
@@ -302,7 +296,6 @@ class Scope(Instrument, ABC):
             self.read_codes(codes[row])
             self.check_errors(self.data_query)
         np.clip(codes, *self.rails, out=codes)
-        self._checksum = zlib.crc32(codes.data)
         return Record(
             codes=codes,
             sample_rate_hz=taken.sample_rate_hz,

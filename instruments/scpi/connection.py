@@ -96,18 +96,18 @@ class Connection:
                 raise OSError(f"the block holds {count} bytes, and {len(view)} were expected")
 
     def poll(self, ready: Callable[[], bool], extra_s: float = 0.0) -> bool:
-        """Asks until `ready()`, for the timeout plus `extra_s`. False if it never was.
-
-        Only the pauses count as time, so that a replayed log is asked exactly as often.
-        """
-        waited_s = 0.0
+        """Asks until `ready()`, for the timeout plus `extra_s`. False if it never was."""
+        end_s = time.monotonic() + self.timeout_s + extra_s
+        pause_s = 0.001
         while not ready():
-            if waited_s >= (self._transport or self).timeout_s + extra_s:
+            if isinstance(self._log, ScpiReplay):  # as often as the log did
+                if self._log.hangs_up(self.name):
+                    return False
+            elif time.monotonic() >= end_s:
                 return False
-            pause_s = min(0.001 + waited_s / 40, 0.1)
-            if not isinstance(self._log, ScpiReplay):
+            else:
                 time.sleep(pause_s)
-            waited_s += pause_s
+                pause_s = min(1.025 * pause_s, 0.1)
         return True
 
     @contextmanager

@@ -1,7 +1,8 @@
 """What every SCPI driver shares: the identity check, the error queue and retries."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import ClassVar, Self, TypeVar
 
 from instruments.errors import InstrumentError
@@ -44,6 +45,7 @@ class Instrument:
         self._identity = ""
         self._ready = False
         self._retrying = False
+        self._gave_up = False  # the last step failed on every attempt
 
     @classmethod
     def accepts(cls, model: str) -> bool:
@@ -76,14 +78,14 @@ class Instrument:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def retry(self, action: Callable[[], T]) -> T:
+    def retry(self, action: Callable[[], T], attempts: int | None = None) -> T:
         """Runs `action`, which must be safe to repeat, on a fresh connection after each failure."""
         if self._retrying:
             return action()
         failures: list[str] = []
-        self._retrying = True
+        self._retrying, self._gave_up = True, False
         try:
-            while len(failures) < self.attempts:
+            while len(failures) < (attempts or self.attempts):
                 try:
                     if not (self._ready and self.connection.is_open):
                         self._connect()
@@ -93,8 +95,11 @@ class Instrument:
                     failures.append(str(error))
         finally:
             self._retrying = False
+        self._gave_up = True
+        if len(failures) == 1:
+            raise InstrumentError(failures[0])
         last = "" if failures[-1] == failures[0] else f"; at last {failures[-1]}"
-        raise InstrumentError(f"{failures[0]} (tried {self.attempts} times{last})")
+        raise InstrumentError(f"{failures[0]} (tried {len(failures)} times{last})")
 
     def command(self, *commands: str) -> None:
         """Sends each command and checks the error queue after it."""
@@ -102,10 +107,20 @@ class Instrument:
             self.connection.write(command)
             self.check_errors(command)
 
-    def check_errors(self, command: str) -> None:
-        """Raises whatever is in the error queue, as a failure of `command`."""
-        if errors := self.drain_errors():
+    def check_errors(self, command: str, harmless: str | None = None) -> None:
+        """Raises what is in the error queue as a failure of `command`, unless it matches `harmless`."""
+        with self.following(command):
+            errors = [each for each in self.drain_errors() if not (harmless and re.search(harmless, each))]
+        if errors:
             raise self.connection.error(command, "the instrument reports " + "; ".join(errors[:5]))
+
+    @contextmanager
+    def following(self, command: str) -> Iterator[None]:
+        """A command gets no reply, so its failure shows in the next query. This names both."""
+        try:
+            yield
+        except InstrumentError as error:
+            raise InstrumentError(f"{error}, following `{command}`") from None
 
     def drain_errors(self, query: str = "SYST:ERR?") -> list[str]:
         """Empties the error queue and returns what it held."""

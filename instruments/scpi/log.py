@@ -130,6 +130,10 @@ class ScpiReplay:
         """How many of an instrument's logged events have not been played yet."""
         return len(self._entries[name])
 
+    def hangs_up(self, name: str) -> bool:
+        """Whether the logged driver sent nothing more on this connection."""
+        return not self._entries[name] or self._entries[name][0].get("event") == "open"
+
     def connect(self, name: str, resource: str, open_transport: Callable[[], Transport]) -> Transport:
         return _Player(f"{self._path}, {name}", self._entries[name])
 

@@ -241,6 +241,39 @@ def test_outputs_that_cannot_be_switched_off_are_reported_without_hiding_the_fir
     assert "may still be on" in caplog.text
 
 
+def test_a_generator_that_goes_mute_is_still_switched_off_within_five_timeouts():
+    with (
+        pytest.raises(InstrumentError, match="timed out"),
+        bench(Trueform, timeout_s=0.2) as (generator, emulator),
+    ):
+        play(generator)
+        execute, unanswered = emulator.execute, []
+
+        def mute(*arguments):
+            unanswered.extend(execute(*arguments)[:1])
+            return []
+
+        emulator.execute = mute
+        generator.start()
+    assert not any_on(emulator)
+    assert len(unanswered) <= 5
+
+
+def test_a_command_that_drops_the_connection_is_named():
+    with bench(Trueform) as (generator, emulator):
+        emulator.inject("dropped_connection", "FUNC:ARB:SRAT", times=None)
+        with pytest.raises(InstrumentError, match="`SOUR1:FUNC:ARB:SRAT 5"):
+            play(generator)
+
+
+def test_outputs_go_off_although_the_identity_has_gone_wrong():
+    with pytest.raises(InstrumentError, match="IDN"), bench(Afg31000) as (generator, emulator):
+        play(generator)
+        generator.connection.close()
+        emulator.inject("wrong_model", times=None)
+    assert not any_on(emulator)
+
+
 def test_silent_clamping_is_caught_by_the_read_back():
     with bench(Dg2000) as (generator, emulator):
         with pytest.raises(InstrumentError, match=r"amplitude_vpp reads back as 5\.0, not 8\.0"):

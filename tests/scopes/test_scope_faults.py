@@ -1,6 +1,9 @@
+import itertools
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
-from support.scope_bench import SCOPES, Noise, assert_matches_input, scope_bench
+from support.scope_bench import SCOPES, Noise, assert_matches_input, scope_bench, sine
 
 from instruments import InputError, InstrumentError, scope_class
 from instruments.mock.scopes import ScopeEmulator
@@ -101,3 +104,75 @@ def test_a_logged_session_replays_with_its_faults_and_no_instrument(model, tmp_p
     assert replay.remaining(model) == 0
     with pytest.raises(InputError, match=r"line \d+ has .* but the driver did"):
         scope_class(model)("none", log=ScpiReplay(tmp_path / "scpi.log")).configure((2,), 1e9, 10_000)
+
+
+def replay_blocks(emulator, choose):
+    """Sends `choose(blocks)` in place of each data block; `blocks` is every true one so far."""
+    blocks, execute = [], emulator.execute
+
+    def replaying(*arguments):
+        reply = execute(*arguments)
+        if not reply or not bytes(reply[0]).startswith(b"#"):
+            return reply
+        blocks.append([bytes(part) for part in reply])
+        return choose(blocks)
+
+    emulator.execute = replaying
+
+
+@pytest.mark.parametrize("model", ["MDO32", "DSO-S 804A", "DS70504"])
+@pytest.mark.parametrize("old", [0, 1, 3, 4], ids=["CH1 long ago", "CH2 long ago", "CH2 just now", "CH1"])
+def test_one_channel_that_comes_again_is_never_returned(model, old):
+    source = Noise()
+    with scope_bench(model, source) as (scope, emulator):
+        scope.autorange()
+        replay_blocks(emulator, lambda blocks: blocks[old if len(blocks) == 6 else -1])
+        for _ in range(3):
+            assert_matches_input(scope.capture(), source)
+
+
+@pytest.mark.parametrize("cycle", [1, 2, 4], ids=["one block", "one record", "two records"])
+def test_old_blocks_sent_in_turn_are_reported(cycle):
+    with scope_bench("MDO32", Noise()) as (scope, emulator):
+        scope.autorange()
+        replay_blocks(emulator, lambda blocks: blocks[(len(blocks) - 1) % cycle])
+        with pytest.raises(InstrumentError, match=r"MDO32 .*`CURV\?`: stale capture"):
+            for _ in range(cycle // 2 + 1):
+                scope.capture()
+
+
+def test_one_window_that_comes_again_is_never_returned():
+    source = Noise()
+    with scope_bench("DS70504", source) as (scope, emulator):
+        scope.autorange()
+        scope.configure((1, 2), 1e9, 1_000_000)
+        replay_blocks(emulator, lambda blocks: blocks[0 if len(blocks) == 3 else -1])
+        assert_matches_input(scope.capture(), source)
+
+
+@every_scope
+def test_a_noiseless_input_may_repeat_on_any_channel(model):
+    with scope_bench(model, sine) as (scope, _):
+        scope.autorange()
+        for _ in range(3):
+            volts = scope.capture().volts()
+            assert np.abs(volts - sine(1, volts.shape[1])[1]).max() < 0.005
+
+
+def test_slow_replies_count_towards_the_wait_for_a_trigger(monkeypatch, tmp_path):
+    seconds = itertools.count()
+    clock = SimpleNamespace(monotonic=lambda: next(seconds), sleep=lambda pause_s: None)
+    monkeypatch.setattr("instruments.scpi.connection.time", clock)
+    with ScpiLog(tmp_path / "log") as log, scope_bench("MDO32", Noise(), log=log) as (scope, emulator):
+        emulator.inject("no_trigger", times=None)
+        with pytest.raises(InstrumentError, match="no trigger"):
+            scope.capture()
+    assert emulator.history.count("ACQ:STATE?") == 3 * 6
+    replay = ScpiReplay(tmp_path / "log")
+    with (
+        scope_class("MDO32")("none", log=replay) as scope,
+        pytest.raises(InstrumentError, match="no trigger"),
+    ):
+        scope.configure((1, 2), 1e9, 10_000)
+        scope.capture()
+    assert replay.remaining("MDO32") == 0
