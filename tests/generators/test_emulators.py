@@ -162,3 +162,25 @@ def test_33600a_is_big_endian_until_swapped_and_scales_to_the_data():
         assert not keysight.upload("SOUR1:DATA:ARB w,", np.linspace(-1, 1, 64), "f")
         keysight.send("SOUR1:FUNC:ARB w", "SOUR1:VOLT 2")
         np.testing.assert_allclose(keysight.volts[0], np.linspace(-1, 1, 64), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("model", "commands", "phase"),
+    [
+        ("AFG31102", ["SOUR1:FREQ 1MHz", "SOUR1:VOLT 1", "SOUR1:PHAS 90DEG", "OUTP1 ON"], np.pi / 2),
+        ("DG2102", [":OUTP1:LOAD 50", ":SOUR1:APPL:SIN 1e6,1,0", ":SOUR1:PHAS 90", ":OUTP1 ON"], 90),
+        ("33600A", ["SOURce1:APPLy:SINusoid 1e6,1,DEF", "PHAS 90"], 90),
+    ],
+)
+def test_a_test_tone_with_a_phase(model, commands, phase):
+    with connect(model) as client:
+        assert client.send("*ESE 60", *commands) == []
+        assert client.query("*ESE?;*TST?") == "60;0"
+        assert float(client.query("SOUR1:PHAS?")) == pytest.approx(phase)
+        np.testing.assert_allclose(client.volts[0], 0.5 * np.cos(np.arange(1024) * np.pi / 512), atol=1e-9)
+
+
+def test_the_afg_gives_less_amplitude_at_high_frequencies():
+    with connect("AFG31102") as client:
+        assert client.send("SOUR1:FREQ 90e6", "SOUR1:VOLT 7") == [-222]
+        assert float(client.query("SOUR1:VOLT?")) == 6

@@ -66,7 +66,7 @@ def test_tektronix_events_wait_for_esr_and_numbers_are_coerced_silently():
         assert visa.query("ALLEV?") == '0,"No events to report - queue empty"'
         assert float(visa.query("HOR:SAMPLER?")) == 1.25e9
         visa.write("HEADER ON;:DAT:SOU CH2;:CURV?")  # a hidden channel
-        assert visa.query("*ESR?;ALLEV?") == '8;:ALLEV 2244,"Source waveform is not active"'
+        assert visa.query("*ESR?;ALLEV?") == '16;:ALLEV 2244,"Source waveform is not active"'
         assert visa.query("HOR:RECO?") == ":HORIZONTAL:RECORDLENGTH 5000000"
 
 
@@ -140,3 +140,16 @@ def test_rigol_transfer():
         assert visa.query(":SYST:ERR?") == '0,"No error"'
         visa.write(":ACQ:MDEP 1M")  # while stopped
         assert visa.query(":SYST:ERR?").startswith("-221,")
+
+
+def test_infiniivision_peak_mode_sends_pairs():
+    with client("MSO7104B", ":CHAN1:SCAL 0.05", ":TIM:RANG 1e-4", ":ACQ:TYPE PEAK", ":DIG") as (visa, _):
+        pairs = codes(visa, ":WAV:DATA?", "B").reshape(int(visa.query(":WAV:POIN?")), 2)
+    assert np.all(pairs == [96, 224])  # -0.05 V and 0.15 V at 32 codes a division
+
+
+def test_named_and_per_channel_values_read_back():
+    with client("MDO32", "CH2:TER FIF") as (visa, _):
+        assert float(visa.query("CH2:TERMINATION?")) == 50
+    with client("DSO-S 804A", ":TRIG:LEV CHAN2,0.25") as (visa, _):
+        assert float(visa.query(":TRIGger:LEVel? CHANnel2")) == 0.25

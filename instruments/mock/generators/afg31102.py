@@ -34,6 +34,7 @@ class Afg31102Emulator(FunctionGenerator):
 
     identity = "TEKTRONIX,AFG31102,EMULATED,SCPI:99.0 FV:1.6.1"
     max_frequency_hz = 100e6
+    phase_unit = "RAD"
 
     def __init__(self, load_ohm: float = 50.0) -> None:
         self._files: dict[str, tuple[NDArray, float]] = {}  # table and open-circuit amplitude
@@ -59,6 +60,9 @@ class Afg31102Emulator(FunctionGenerator):
         if output.function in SHAPES:
             return super().loop(output)
         return dds(output.table, output.frequency_hz, 1e9 if len(output.table) < 16384 else 250e6)
+
+    def most_open_vpp(self, output: Output) -> float:
+        return 12.0 if output.frequency_hz > 80e6 else 16.0 if output.frequency_hz > 60e6 else 20.0
 
     def levels(self, output: Output) -> tuple[float, float]:
         if not self.sequence.entered:
@@ -131,6 +135,11 @@ class Afg31102Emulator(FunctionGenerator):
         if call.text() not in self.sequence.imported:
             raise ScpiError(*_NO_SUCH_FILE)
         self.sequence.step[call.suffix(2, 1) - 1] = call.text()
+
+    @command("SEQuence:ELEMent<n>:WAVeform<n>?")
+    def _assigned(self, call: Call) -> str:
+        call.suffix(self.sequence.length)
+        return '"{}"'.format(self.sequence.step.get(call.suffix(2, 1) - 1, ""))
 
     @command("SEQControl:SRATe")
     def _set_rate(self, call: Call) -> None:

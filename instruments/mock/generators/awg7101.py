@@ -82,7 +82,7 @@ class Awg7101Emulator(GeneratorEmulator):
         name, points, kind = call.text(), call.integer(1), call.choice(*_TYPES, index=2)
         if name in self.waveforms:
             raise ScpiError(-221, "Settings conflict; the waveform exists")
-        if not 1 <= points <= _MOST_POINTS:
+        if not 2 <= points <= _MOST_POINTS:
             raise ScpiError(-222)
         self.waveforms[name] = np.zeros(points, _TYPES[kind])
 

@@ -50,6 +50,7 @@ class Output:
     on: bool = False
     function: str = "SINusoid"
     frequency_hz: float = 1e3
+    phase_rad: float = 0.0
     sample_rate_hz: float = 1e4
     unit: str = "VPP"
     filter: str = ""
@@ -96,6 +97,9 @@ class GeneratorEmulator(Emulator):
                 amplitude_vpp, offset_v = self.levels(self.outputs[n])
                 shape = (
                     table if (len(table), rate) == (points, rate_hz) else hold(table, points, rate / rate_hz)
+                )
+                shape = np.roll(
+                    shape, -round(self.outputs[n].phase_rad / math.tau * len(table) * rate_hz / rate)
                 )
                 volts[n] = (offset_v + shape * amplitude_vpp / 2) * divider(self.load_ohm)
             if len(loops) > 1 and not self.aligned:

@@ -29,6 +29,7 @@ class Dg2102Emulator(FunctionGenerator):
         self.add("OUTPut<n>:LOAD|IMPedance", self.set_load)
         self.add("OUTPut<n>:LOAD|IMPedance?", self.load_setting)
         self.add("[SOURce<n>]:PHASe:SYNChronize|INITiate", self.align, 0)
+        self.add_apply(switches_on=False)
         sequence = "[SOURce<n>]:FUNCtion:SEQuence"
         self.add(f"{sequence}:SRATe?", lambda call: self.number(self.output(call).sample_rate_hz))
         self.add(f"{sequence}:FILTer?", lambda call: self.output(call).filter.upper())

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -17,6 +18,7 @@ SHAPES = {
     "DC": 0 * _PHASE,
 }
 _OPEN_PEAK_V = 10.0
+_RADIANS = {"RAD": 1.0, "DEG": math.pi / 180}
 _VPP_PER_VRMS = math.sqrt(8)  # of a sine
 
 
@@ -26,6 +28,7 @@ class FunctionGenerator(GeneratorEmulator):
     reports_clamping: ClassVar[bool] = True
     least_open_vpp: ClassVar[float] = 2e-3
     max_frequency_hz: ClassVar[float]
+    phase_unit: ClassVar[str] = "DEG"
 
     def loop(self, output: Output) -> Loop | None:
         shape = SHAPES[output.function]
@@ -65,6 +68,23 @@ class FunctionGenerator(GeneratorEmulator):
 
     def load_setting(self, call: Call) -> str:
         return self.number(min(self.output(call).load_setting_ohm, 9.9e37))
+
+    def add_apply(self, switches_on: bool) -> None:
+        """Adds `APPLy:<shape> [frequency[,amplitude[,offset]]]`. What is left out stays as it is."""
+
+        def apply(shape: str, call: Call) -> None:
+            output = self.output(call)
+            output.function, output.on, self.aligned = shape, output.on or switches_on, False
+            given = [index for index in range(len(call)) if not call.match("DEFault", index=index)]
+            if 0 in given:
+                self._set_frequency(call)
+            if 1 in given:
+                self.set_amplitude(output, call, 1)
+            if 2 in given:
+                self.set_offset(output, call, 2)
+
+        for shape in SHAPES:
+            self.add(f"[SOURce<n>]:APPLy:{shape}", partial(apply, shape), 4)
 
     def align(self, call: Call) -> None:
         self.output(call)
@@ -109,10 +129,14 @@ class FunctionGenerator(GeneratorEmulator):
     def _function(self, call: Call) -> str:
         return self.format_choice(self.output(call).function)
 
+    @command("[SOURce<n>]:PHASe[:ADJust]")
+    def _set_phase(self, call: Call) -> None:
+        unit = next((unit for unit in _RADIANS if call.word().upper().endswith(unit)), self.phase_unit)
+        self.output(call).phase_rad = self.clamp(call.number(0, unit) * _RADIANS[unit], (-math.tau, math.tau))
+
     @command("[SOURce<n>]:PHASe[:ADJust]?")
     def _phase(self, call: Call) -> str:
-        self.output(call)
-        return self.number(0)
+        return self.number(self.output(call).phase_rad / _RADIANS[self.phase_unit])
 
     @command("*OPT?")
     def _installed_options(self, call: Call) -> str:

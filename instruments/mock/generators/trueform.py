@@ -30,6 +30,7 @@ class TrueformEmulator(FunctionGenerator):
     def __init__(self, load_ohm: float = 50.0) -> None:
         super().__init__(load_ohm)
         self.add_option("byte_order", "FORMat:BORDer", "NORMal", "SWAPped")
+        self.add_apply(switches_on=True)
         self.add("OUTPut<n>:LOAD", self.set_load)
         self.add("OUTPut<n>:LOAD?", self.load_setting)
         self.add(f"{_ARB}:SYNChronize", self.align, 0)

@@ -134,11 +134,12 @@ class ScopeEmulator(Emulator):
         channel.offset_v = min(max(offset_v, -limit_v), limit_v)
         return channel.offset_v == offset_v
 
-    def add_number(self, pattern: str, default: float = 0.0) -> None:
+    def add_number(self, pattern: str, default: float = 0.0, **named: float) -> None:
         """Adds a number that is kept and read back, but has no effect on the record."""
 
         def store(call: Call) -> None:
-            self.numbers[pattern, call.suffixes] = call.number()
+            name = call.match(*named)
+            self.numbers[pattern, call.suffixes] = named[name] if name else call.number()
 
         self.add(pattern, store)
         self.add(

@@ -75,6 +75,14 @@ class MockDsoS804a(MockKeysight):
         if self.length and not 16 <= self.length <= self._most_points():
             raise ScpiError(-222)
 
+    @command("TRIGger:LEVel", arguments=2)
+    def _set_level(self, call: Call) -> None:
+        self.numbers["level", (self.channel_argument(call, "CHANnel"),)] = call.number(1, "V")
+
+    @command("TRIGger:LEVel?", arguments=1)
+    def _level(self, call: Call) -> str:
+        return self.format_number(self.numbers.get(("level", (self.channel_argument(call, "CHANnel"),)), 0.0))
+
     @command("ADER?")
     def _done(self, call: Call) -> str:
         self.acquiring()

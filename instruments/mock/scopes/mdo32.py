@@ -15,7 +15,7 @@ class MockMdo32(MockTektronix):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.add_number("CH<n>:TERmination", 1e6)
+        self.add_number("CH<n>:TERmination", 1e6, FIFty=50.0, MEG=1e6)
         self.add("HORizontal[:MAIn]:SAMPLERate", lambda call: None)  # accepted and ignored
         self.add("HORizontal[:MAIn]:SCAle?", lambda call: self.format_number(self.scale_s))
         self.add("ACQuire:MAXSamplerate?", lambda call: self.format_number(self.top_rate_hz))

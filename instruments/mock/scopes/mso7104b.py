@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from instruments.mock.scopes.base import Trace
 from instruments.mock.scopes.keysight import MockKeysight
 from instruments.mock.scpi import Call, ScpiError, block, command
@@ -88,6 +91,15 @@ class MockMso7104b(MockKeysight):
         trace = self.trace()
         step = self._decimation(trace)
         if self.options["format"] == "ASCii":
-            return block(self.as_text(trace, trace.words[::step]).encode(), 8)
-        codes = trace.codes(self.width)[::step].view(f"u{self.width}") ^ self._zero_code()
+            return block(self.as_text(trace, self._thinned(trace.words, step)).encode(), 8)
+        codes = self._thinned(trace.codes(self.width), step).view(f"u{self.width}") ^ self._zero_code()
         return block(self.ordered(codes), 8)
+
+    def _thinned(self, codes: NDArray, step: int) -> NDArray:
+        """One value for each point of the preamble; in peak mode, its minimum and then its maximum."""
+        if self.options["type"] != "PEAK":
+            return codes[::step]
+        starts = np.arange(0, len(codes), step)
+        return np.column_stack(
+            [extreme.reduceat(codes, starts) for extreme in (np.minimum, np.maximum)]
+        ).ravel()

@@ -85,7 +85,15 @@ class Emulator:
                 patterns, arguments = getattr(member, "scpi", ((), None))
                 for pattern in patterns:
                     self.add(pattern, getattr(self, name), arguments)
+        for mask in ("*ESE", "*SRE"):
+            self._add_mask(mask)
+        self.add("*TST?", lambda call: "0")
         self.reset()
+
+    def _add_mask(self, header: str) -> None:
+        """A status mask that is kept and read back: a socket carries no service request."""
+        self.add(header, lambda call: self.options.update({header: str(call.integer() & 255)}))
+        self.add(header + "?", lambda call: self.options.get(header, "0"))
 
     def reset(self) -> None:
         """Takes the state that follows `*RST` or a restart."""
@@ -116,7 +124,8 @@ class Emulator:
         return reply
 
     def queue_error(self, error: ScpiError) -> None:
-        self.event_status |= {1: 32, 2: 16, 4: 4}.get(-error.code // 100, 8)
+        # Tektronix numbers execution errors of its own from 2200.
+        self.event_status |= {1: 32, 2: 16, 4: 4, 22: 16}.get(-error.code // 100, 8)
         if len(self.errors) < ERROR_QUEUE_LENGTH:
             self.errors.append(error)
         else:
