@@ -13,6 +13,7 @@ class Record:
     `codes` is `[channel, sample]`: signed integers from an ADC, or floats where the source holds volts.
     `rails` is the lowest and highest code, which a clipped sample takes, where the source tells.
     `sample_rate_hz` is None only for a file that does not state it.
+    `in_volts` is False for a file with no voltage scale, whose "volts" are codes or shares of full scale.
     """
 
     codes: NDArray
@@ -21,6 +22,7 @@ class Record:
     offset_v: tuple[float, ...]
     names: tuple[str | None, ...]
     rails: tuple[int, int] | None = None
+    in_volts: bool = True
 
     def volts(self) -> NDArray[np.float64]:
         """The samples in volts, `[channel, sample]`."""

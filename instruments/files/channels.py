@@ -29,6 +29,7 @@ def make_record(
     volts_per_code: float | Sequence[float] = 1.0,
     offset_v: float | Sequence[float] = 0.0,
     rails: tuple[int, int] | None = None,
+    in_volts: bool = True,
 ) -> Record:
     """A Record of `[sample]` or `[channel, sample]` codes, refused unless every value is a real sample."""
     if codes.dtype.kind not in "iuf":
@@ -54,7 +55,7 @@ def make_record(
         raise FormatError(f"is damaged: its vertical scale is {gains[0]:g} and its offset {offsets[0]:g}")
     if sample_rate_hz is not None:
         sample_rate_hz = check_rate(sample_rate_hz)
-    return Record(codes, sample_rate_hz, gains, offsets, tuple(names), rails)
+    return Record(codes, sample_rate_hz, gains, offsets, tuple(names), rails, in_volts)
 
 
 def iq_record(interleaved: NDArray, interval_s: float, gain: float = 1.0, offset_v: float = 0.0) -> Record:
@@ -136,6 +137,7 @@ def join_channels(records: Sequence[Record]) -> Record:
         tuple(offset for record in records for offset in record.offset_v),
         tuple(name for record in records for name in record.names),
         records[0].rails if len({record.rails for record in records}) == 1 else None,
+        all(record.in_volts for record in records),
     )
 
 

@@ -25,4 +25,5 @@ def read_npy(source: Source) -> Tracks:
     if dtype.kind not in "iuf":
         raise FormatError(f"holds {dtype.name} values, not real numbers")
     array = source.array(dtype, source.file.tell(), *(shape[::-1] if fortran_order else shape))
-    return [[make_record(channels_first(array.T if fortran_order else array), None)]]
+    codes = channels_first(array.T if fortran_order else array)
+    return [[make_record(codes, None, in_volts=dtype.kind == "f")]]

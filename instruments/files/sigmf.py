@@ -157,6 +157,7 @@ def _records(meta: dict[str, Any], raw: NDArray[np.uint8]) -> list[Record]:
             fields.get("owc:volts_per_code", gain),
             fields.get("owc:offset_v", -1.0 if dtype.kind == "u" else 0.0),
             (int(rails[0]), int(rails[1])) if rails else None,
+            in_volts="owc:volts_per_code" in fields,
         )
         for start, stop in spans
     ]

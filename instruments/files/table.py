@@ -16,9 +16,13 @@ from instruments.files.text import open_text
 _BLOCK_CHARACTERS = 1 << 18
 _MAX_LINE_CHARACTERS = 1 << 26
 _HEAD_LINES = 400
-_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|!|```)")  # but not a spreadsheet's #NUM!
+_SHEET_ERROR = r"#N/?[ADV]\b|#[A-Z/0]+[!?]|#{3,}(?=[,;\t|][-+ ]?\d)"  # the last is a cell too narrow to show
+_COMMENT = re.compile(rf"\s*(?!{_SHEET_ERROR})(#|%|//|!|```)")
 _NOTE = re.compile(r"(?![pnuµm]?(V|s)$)[^\W\d_]")  # text that is no number gone wrong, nor its unit
-_SPOILT = re.compile(r"n/?a|null|none|#N/A|#[A-Z/0]+[!?]|\D{0,8}\d+[.,]\d{3,}(e[-+]?\d+)?", re.IGNORECASE)
+_NO_VALUE = re.compile(r"n[/.]?a\.?|null|none|ovld|#N/?[ADV]|#[A-Z/0]+[!?]", re.IGNORECASE)
+_GARBLED = re.compile(r"\W*\d+[.,]\d*(e[-+]?\d+)?[^\d\s.,]{0,4}0*", re.IGNORECASE)  # 1.5x, >1.5, -1.#IND00
+_PREFIXED = re.compile(r"\D{0,8}\d+[.,]\d{3,}(e[-+]?\d+)?", re.IGNORECASE)
+_AXIS_HEADING = re.compile(r"(t|time|x|x-axis|seconds?|index|n|f|freq|frequency)([\W_].*)?", re.IGNORECASE)
 _TYPOGRAPHY = str.maketrans("−\xa0\u202f０１２３４５６７８９．－", "-  0123456789.-", "\ufeff\x1a")
 
 
@@ -151,11 +155,27 @@ class TextTable:
             more = place + 1 == len(filled) or self._is_data(filled[place + 1][1])
             if self._is_data(row) and (more or len(self.columns) == 1 or any(row[1:])):
                 return index
-            numbered = self._cells > 1 and self.dialect.is_number(row[0])
-            spoilt = place == 0 and _SPOILT.fullmatch(row[0]) and not re.search("[:=]|#[ a-z]", row[0])
-            if more and len(row) == self._cells and (numbered or spoilt):
+            if more and self._is_spoilt(row, filled[place - 1][1] if place else []):
                 return index
         raise FormatError("has no rows of numbers")
+
+    def _is_spoilt(self, row: list[str], above: list[str]) -> bool:
+        """Whether a row that has text in it, just over the numbers, is one of them gone wrong."""
+        is_number = self.dialect.is_number
+        if len(row) != self._cells:  # a whole row, and more after it
+            return len(row) > self._cells > 1 and self._is_data(row[: self._cells])
+        if self._cells > 1 and is_number(row[0]):
+            return True
+        if re.search(r"[:=]|#[ a-z]", row[0]):
+            return False
+        if _NO_VALUE.fullmatch(row[0]) or (not above and _PREFIXED.fullmatch(row[0])):
+            return True
+        if _GARBLED.fullmatch(row[0]):
+            return len(row) == 1 or self._is_data(["", *row[1:]])
+        headed = (
+            len(above) == len(row) and _AXIS_HEADING.fullmatch(above[0]) and not any(map(is_number, above))
+        )
+        return bool(headed or not re.search(r"\w", row[0])) and self._is_data(["", *row[1:]])
 
     def _check_last_line(self) -> None:
         """Refuse a file that was cut inside its last row, which would leave a wrong number there."""

@@ -64,11 +64,12 @@ def _frames(data: NDArray, points: NDArray | None = None) -> NDArray:
 
 
 def _infiniium(waveforms: list[tuple[str, dict[str, Any]]]) -> Tracks:
-    records = []
+    records, peak_detect = [], False
     for label, fields in sorted(waveforms, key=lambda waveform: _natural(waveform[0])):
         kind = str(fields.get("WaveformType", "")).upper()  # a word in .mat, a number in .h5
         if kind == "2" or "PEAK" in kind:
-            raise FormatError(PEAK_DETECT)
+            peak_detect = True
+            continue
         if not is_time_unit(fields.get("XUnits", "")) or re.search(
             "HIST|DIGITAL|LOGIC", kind + label.upper()
         ):
@@ -78,6 +79,8 @@ def _infiniium(waveforms: list[tuple[str, dict[str, Any]]]) -> Tracks:
         frames = [frame for key in keys for frame in _frames(fields[key], fields.get("NumPoints"))]
         name = re.sub(r"[ _]Seg(ment)?_?\d+$", "", label)
         records += [(name, _infiniium_segment(frame, name, fields)) for frame in frames]
+    if peak_detect and not records:
+        raise FormatError(PEAK_DETECT)
     tracks = group_segments(records)
     claimed = min(int(np.asarray(fields.get("NumSegments", 0)).item()) for _, fields in waveforms)
     if tracks and len(tracks[0]) < claimed:
@@ -131,7 +134,9 @@ def _workspace(variables: dict[str, Any], name: str | None) -> Workspace:
         stored = variables.get("names")
         if key == "samples" and isinstance(stored, list) and len(stored) == len(codes):
             names = stored
-        tracks.append([make_record(codes, _rate(arrays, codes.shape[1]), names)])
+        tracks.append(
+            [make_record(codes, _rate(arrays, codes.shape[1]), names, in_volts=codes.dtype.kind == "f")]
+        )
     return tracks
 
 

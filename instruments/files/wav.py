@@ -12,18 +12,20 @@ _MAX_CHUNKS = 1000
 
 def read_wav(source: Source) -> Tracks:
     """Integer samples read as fractions of full scale, floats as they are."""
+    _check_chunks(source)  # before the slow import
+
     from scipy.io import wavfile
 
-    _check_chunks(source)
     source.file.seek(0)
     with warnings.catch_warnings(action="ignore"):  # Chunks of other programs' notes are harmless.
         rate, samples = wavfile.read(source.file)
     codes = samples.T
     if codes.dtype.kind == "f":
-        return [[make_record(codes, rate)]]
+        return [[make_record(codes, rate, in_volts=False)]]
     limits = np.iinfo(codes.dtype)
     offset = -1.0 if codes.dtype.kind == "u" else 0.0
-    return [[make_record(codes, rate, None, 2.0 ** (1 - limits.bits), offset, (limits.min, limits.max))]]
+    gain, rails = 2.0 ** (1 - limits.bits), (limits.min, limits.max)
+    return [[make_record(codes, rate, None, gain, offset, rails, in_volts=False)]]
 
 
 def _check_chunks(source: Source) -> None:

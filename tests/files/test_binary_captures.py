@@ -3,6 +3,7 @@
 import struct
 import wave
 
+import h5py
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -232,3 +233,15 @@ def test_missing_file_and_folder(tmp_path):
         read_variable(f"{tmp_path / 'gone.mat'}:x")
     with pytest.raises(InputError, match="is a folder"):
         read_capture(tmp_path)
+
+
+def test_an_infiniium_peak_detect_channel_is_passed_over(tmp_path):
+    path = tmp_path / "two.h5"
+    path.write_bytes(infiniium_h5({"Channel 1": [CODES[0]], "Channel 2": [CODES[1]]}))
+    with h5py.File(path, "r+") as file:
+        file["Waveforms/Channel 1"].attrs["WaveformType"] = 2
+    assert read_capture(path)[0].names == ("Channel 2",)
+    with h5py.File(path, "r+") as file:
+        file["Waveforms/Channel 2"].attrs["WaveformType"] = 2
+    with pytest.raises(InputError, match="peak-detect"):
+        read_capture(path)

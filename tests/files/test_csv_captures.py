@@ -196,3 +196,31 @@ def test_a_general_table(tmp_path):
     (tmp_path / "a").write_text("Sweep\n\nFrequency;Gain\nMHz;dB\n1;-0,5\n\n2,5;-3\n", encoding="utf-16")
     table = read_table(tmp_path / "a")
     assert (table.names, table.columns.tolist()) == (("Frequency MHz", "Gain dB"), [[1, 2.5], [-0.5, -3]])
+
+
+@pytest.mark.parametrize("above", ["", "time,CH1\n", "A title\n\nindex,level\n"])
+@pytest.mark.parametrize(
+    "spoilt", ["n/a,0.5", "N/A,N/A", "#NV,0.5", "#####,0.5", "?,0.5", "1.5x,0.5", "0,0.5,junk", "0,n/a"]
+)
+@pytest.mark.parametrize("row", [0, 30])
+def test_a_spoilt_row_is_never_passed_over(tmp_path, above, spoilt, row):
+    lines = rows("{n},{a}").splitlines()
+    lines[row] = spoilt
+    (tmp_path / "t.csv").write_text(above + "\n".join(lines) + "\n")
+    for reader in (read_table, read_capture):
+        with pytest.raises(InputError, match=f"t.csv: line {above.count(chr(10)) + row + 1} "):
+            reader(tmp_path / "t.csv")
+
+
+@pytest.mark.parametrize(
+    "start", ["CH1\nn/a\n", "CH1\n-1.#IND\n", "CH1\n---\nOVLD\n", "time,CH1\noops,0.5\n"]
+)
+def test_a_spoilt_first_sample_is_not_taken_for_a_heading(tmp_path, start):
+    with pytest.raises(InputError, match="not a finite number"):
+        read(tmp_path, (start + rows("{t},{a}" if "time" in start else "{a}")).encode())
+
+
+@pytest.mark.parametrize("start", ["error\n", "Run 3\nXInc 4.0000e-09\n", "0.5V,1.0V\n", "x-axis,1\n"])
+def test_headings_that_resemble_spoilt_rows_are_still_headings(tmp_path, start):
+    (record,) = read(tmp_path, (start + rows("{t},{a}" if "," in start else "{a}")).encode())
+    assert_array_equal(record.codes[-1], VOLTS[0])

@@ -32,9 +32,9 @@ def command(file: str, as_json: bool) -> None:
         rows.append(("Segments", f"{len(segments)}; the first holds:"))
     for number, channel in enumerate(channels, 1):
         label = "".join(filter(str.isprintable, channel["name"] or "")) or f"Channel {number}"
-        rows.append(
-            (label, f"{channel['samples']:,} samples, {channel['min_v']:.6g} to {channel['max_v']:.6g} V")
-        )
+        span = f"{channel['min_v']:.6g} to {channel['max_v']:.6g}"
+        unit = "V" if channel["in_volts"] else "(the file has no voltage scale)"
+        rows.append((label, f"{channel['samples']:,} samples, {span} {unit}"))
     print_result(as_json, {"sample_rate_hz": rate_hz, "segments": len(segments), "channels": channels}, rows)
 
 
@@ -50,6 +50,7 @@ def _channels(record: "Record") -> list[dict[str, Any]]:
                 "samples": len(codes),
                 "min_v": low,
                 "max_v": high,
+                "in_volts": record.in_volts,
                 "sample_rate_hz": record.sample_rate_hz,
             }
         )
