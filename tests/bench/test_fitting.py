@@ -1,4 +1,5 @@
 import itertools
+import re
 
 import pytest
 
@@ -29,6 +30,23 @@ def test_every_generator_can_play_what_is_fitted_to_it(generator, carrier):
 def test_a_generator_at_its_top_rate_keeps_the_symbol_rate_exact():
     profile = load_profile("cap-mm", ["modem.bandwidth_hz=24 MHz"])
     assert build_modem(profile).sample_rate_hz == pytest.approx(23 * 24e6 / 8 / 1.15)
+
+
+@pytest.mark.parametrize("name", builtin_profiles())
+def test_on_any_pair_a_builtin_fits_or_its_refusals_lead_to_what_does(name):
+    for generator, scope in itertools.product(GENERATORS, SCOPES):
+        assignments = [f"generator.model={generator}", f"scope.model={scope}"]
+        for _ in range(3):
+            profile = load_profile(name, assignments)
+            try:
+                fit_acquisition(profile.scope, build_modem(profile))
+                break
+            except InputError as refusal:
+                nearest = re.findall(r"nearest bandwidth it can \w+ is (.*)", str(refusal))
+                assignments += re.findall(r"modem\.\w+=\w+", str(refusal))
+                assignments += [f"modem.bandwidth_hz={each}" for each in nearest]
+        else:
+            pytest.fail(f"still refused with {assignments}")
 
 
 def test_a_band_out_of_reach_is_refused_with_one_that_works():

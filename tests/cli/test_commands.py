@@ -9,6 +9,7 @@ import sys
 import numpy as np
 import pytest
 import scipy.io
+import scipy.io.wavfile
 from support.small_bench import SMALL_OPTIONS
 
 from transceiver.bench.session import Bench
@@ -149,6 +150,45 @@ def test_decode_takes_the_channels_that_are_asked_for(call):
     assert "--sample-rate" in call(*decode, status=2)["error"]
     assert "scope.channels" in call(*decode, "--sample-rate", "10 MS/s", status=2)["error"]
     assert call(*decode, "--sample-rate", "10 MS/s", "--set", "scope.channels=2")["ber"] == 0
+
+
+def test_a_bare_capture_decodes_with_the_inputs_that_it_was_taken_on(call):
+    crossed = [*SMALL, "--set", "modem.spatial=sdm", "--set", "scope.channels=[2,1]"]
+    rate_hz = call("capture", *crossed, "--mock", "--out", "c.npy")["sample_rate_hz"]
+    assert call("decode", *crossed, "c.npy", "--sample-rate", str(rate_hz))["ber"] < 1e-3
+
+
+def test_inspect_says_volts_only_of_volts(call, capsys):
+    scipy.io.wavfile.write("a.wav", 8000, np.array([-16384, 8192], "i2"))
+    np.save("v.npy", [-0.5, 0.25])
+    for file, in_volts in (("a.wav", False), ("v.npy", True)):
+        (channel,) = call("inspect", file)["channels"]
+        assert (channel["min_v"], channel["max_v"], channel["in_volts"]) == (-0.5, 0.25, in_volts)
+        main(["inspect", file])
+        assert ("0.25 V" in capsys.readouterr().out) == in_volts
+
+
+def test_a_generator_that_restarts_during_a_run_is_named(call, monkeypatch):
+    capture = Bench.capture
+
+    def after_a_restart(bench):
+        bench.site.bench.generator.reboot()
+        return capture(bench)
+
+    monkeypatch.setattr(Bench, "capture", after_a_restart)
+    error = call("run", *SMALL, "--mock", status=1)["error"]
+    assert "DG2102" in error and "`OUTP1?`" in error
+
+
+def test_the_served_fpga_is_already_programmed(capsys, monkeypatch):
+    def capture_meanwhile():
+        scope = f"scope.resource={json.loads(capsys.readouterr().out)['scope']}"
+        assert main(["capture", *profile, "--set", scope, "--out", "c.mat"]) == 0
+
+    profile = ["fpga-sfo", "--set", "scope.points=auto"]
+    monkeypatch.setattr("transceiver.cli.mock.wait_until_stopped", capture_meanwhile)
+    assert main(["mock", *profile]) == 0
+    assert main(["decode", *profile, "c.mat"]) == 0
 
 
 def test_capture_inspect_decode(call):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from instruments.errors import InputError
 from instruments.registry import scope_class
+from transceiver.bench.fitting import rounded_down
 from transceiver.modem import Modem
 from transceiver.profile.quantities import format_quantity
 from transceiver.profile.schema import MAX_RECORD_POINTS, ScopeSettings
@@ -39,6 +40,7 @@ def scope_inputs(scope: ScopeSettings, count: int) -> tuple[int, ...]:
 def fit_acquisition(scope: ScopeSettings, modem: Modem) -> Acquisition:
     """A record that the receiver can decode, or InputError with the nearest that it could."""
     top_hz, frame_s = modem.band_hz[1], modem.frame_duration_s
+    _check_scope_keeps_up(scope, modem)
     if scope.sample_rate_hz != "auto" and scope.sample_rate_hz <= 2 * top_hz:
         raise InputError(
             f"scope.sample_rate_hz: {format_quantity(scope.sample_rate_hz, 'S/s')} is too slow for a band "
@@ -87,6 +89,24 @@ def plan_acquisition(scope: ScopeSettings, channels: int, top_hz: float, duratio
         return _reachable(scope, inputs, _OVERSAMPLING[0] * top_hz, duration_s)
     except InputError:
         return _reachable(scope, inputs, _OVERSAMPLING[1] * top_hz, duration_s)
+
+
+def _check_scope_keeps_up(scope: ScopeSettings, modem: Modem) -> None:
+    """Refuses a band that is beyond the scope's top rate, with the widest that is not."""
+    if scope.model is None:
+        return
+    offered = scope_class(scope.model).timebases(scope_inputs(scope, modem.channels), 1)
+    fastest_hz = max(timebase.sample_rate_hz for timebase in offered)
+    least = _OVERSAMPLING[1] if scope.sample_rate_hz == "auto" else 2
+    if least * modem.band_hz[1] > fastest_hz:
+        bandwidth_hz = modem.settings.bandwidth_hz
+        widest_hz = 0.99 * bandwidth_hz * fastest_hz / (_OVERSAMPLING[1] * modem.band_hz[1])
+        raise InputError(
+            f"modem.bandwidth_hz: {format_quantity(bandwidth_hz, 'Hz')} needs "
+            f"{format_quantity(least * modem.band_hz[1], 'S/s', 3)}, and the {scope.model} reaches "
+            f"{format_quantity(fastest_hz, 'S/s')}; the nearest bandwidth it can capture is "
+            f"{format_quantity(rounded_down(widest_hz), 'Hz')}"
+        )
 
 
 def _reachable(

@@ -188,6 +188,8 @@ def _wanted_channels(record: Record, profile: Profile, count: int, source: str) 
     named = [re.fullmatch(r"(?i)(?:c|ch|chan|channel)?[ _]*(\d+)", name or "") for name in record.names]
     numbers = [int(match[1]) for match in named if match]
     if len(set(numbers)) < held:
+        if held == count:  # as `capture` saves a .npy: already in the scheme's order
+            return record
         numbers = list(range(1, held + 1))
     if not set(inputs) <= set(numbers):
         if held == count:  # saved without the scope's own numbering

@@ -44,7 +44,8 @@ def fit_playback(profile: Profile) -> Playback:
     if modem.transmitters > limits.channels:
         raise InputError(
             f"generator.model: the {limits.model} has {limits.channels} output(s), and the scheme needs "
-            f"{modem.transmitters}; use fewer channels, such as with modem.spatial=siso"
+            f"{modem.transmitters}; use one channel, with modem.spatial=siso"
+            + (" and modem.pwc=sc" if modem.pwc in ("sch", "2d") else "")
         )
     rate_hz = limits.nearest_rate_hz(
         modem.nominal_rate_hz if asked_hz == "auto" else asked_hz, modem.lowest_rate_hz
@@ -55,7 +56,7 @@ def fit_playback(profile: Profile) -> Playback:
             f"modem.bandwidth_hz: {format_quantity(modem.bandwidth_hz, 'Hz')} needs "
             f"{format_quantity(modem.lowest_rate_hz, 'S/s')}, and the {limits.model} reaches "
             f"{format_quantity(limits.max_rate_hz, 'S/s')}; the nearest bandwidth it can play is "
-            f"{format_quantity(_rounded_down(widest_hz), 'Hz')}"
+            f"{format_quantity(rounded_down(widest_hz), 'Hz')}"
         )
     if asked_hz == "auto":
         rate_hz = _whole_symbol_rate_hz(rate_hz, modem, limits)
@@ -136,6 +137,7 @@ def _whole_symbol_rate_hz(rate_hz: float, modem: ModemSettings, limits: Generato
     return rate_hz
 
 
-def _rounded_down(value: float) -> float:
+def rounded_down(value: float) -> float:
+    """To three significant digits, for a limit that a message suggests."""
     step = 10.0 ** (math.floor(math.log10(value)) - 2)
     return step * math.floor(value / step * (1 - 1e-9))

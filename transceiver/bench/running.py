@@ -64,6 +64,8 @@ def run(
             outcomes.append(decode_record(bench.modem, record))
             store.add_result(outcomes[-1].to_row(row))
             publish(outcomes[-1])
+            if outcomes[-1].measurement is None:  # the generator may be to blame, and not the link
+                bench.instruments.generator.check_playing()
             bench.compare(record, outcomes[-1])
         progress("Captures", captures, captures)
     return Result(bench.modem, outcomes, manifest.mock, store.path)

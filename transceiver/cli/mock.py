@@ -22,9 +22,12 @@ def command(profile: "Profile", calibration: Path | None, as_json: bool) -> None
 
     Once they listen on 127.0.0.1, their addresses are printed as one line of JSON, for any VISA client.
     """
+    from instruments import generator_class
     from transceiver.bench.session import Bench
 
     with Bench(profile, mock=True, calibration=calibration, notify=note) as bench:
+        if not generator_class(profile.generator.model or "").switchable:  # no VISA client can load an FPGA
+            bench.play(bench.modem.waveform.samples, bench.modem.sample_rate_hz)
         print_json({role: bench.site.address(profile, role) for role in bench.roles})
         note("the emulators are listening; Ctrl-C stops them")
         wait_until_stopped()
