@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from instruments.errors import InputError, MeasurementError
 from instruments.files import atomic
 from transceiver.advice.layouts import Layouts
-from transceiver.advice.search import Option, Search
+from transceiver.advice.search import Search
+from transceiver.advice.settling import Option
 from transceiver.bench.calibrated import Calibrated, CalibrationSource
 from transceiver.bench.calibrating import amplitude_range_vpp
 from transceiver.bench.fitting import build_modem
@@ -23,7 +24,7 @@ from transceiver.profile import Profile, load_profile
 from transceiver.profile.quantities import format_quantity
 from transceiver.profile.yaml_text import dump_yaml
 
-TARGET_BER = 0.75 * FEC_LIMIT  # about 0.3 dB in hand, for the errors of the calibration and the forecast
+TARGET_BER = 0.8 * FEC_LIMIT  # about 0.2 dB in hand, for the errors of the calibration and the forecast
 MAX_MARGIN_DB = 40.0
 VERIFIED_OPTIONS = 3
 
@@ -74,6 +75,7 @@ class Advice:
             f"# Advised for one calibrated link: {best.name}\n"
             f"# Predicted: {format_quantity(best.net_rate_bps, 'b/s', 4)} net "
             f"at a BER of {best.predicted_ber:.1e}{margin}\n"
+            f"# That holds for seed {profile.seed}: other bits may have a peak that lowers the level\n"
         )
         sections = [dump_yaml({name: keys}) for name, keys in (tree | {"modem": dict(tables_last)}).items()]
         atomic.write_text(path, "\n".join([header, *sections]), overwrite)

@@ -163,7 +163,7 @@ def _drive(modem: Modem, stand_in: bool, rms: float) -> NDArray:
 
 
 def _trial(modem: Modem, errors: NDArray, noise: NDArray, snr: NDArray) -> tuple[int, int]:
-    """Wrong bits and bits, when the sent cells get their `errors [carrier, stream, symbol]` and fresh noise."""
+    """Wrong bits and bits, when the sent cells get their `errors [carrier, stream, symbol]` and noise."""
     code, training = modem.code, modem.carrier.training_symbols
     frames, times = np.divmod(np.arange(errors.shape[2]), training + modem.data_symbols)
     is_data = times >= training
@@ -193,7 +193,7 @@ def _rounding(
 
 
 def _smoothed(errors: NDArray) -> NDArray:
-    """The mean square over symbols, and where an OFDM rehearsal has few of them over neighbouring carriers too."""
+    """The mean square over symbols; where an OFDM rehearsal has few, over neighbouring carriers too."""
     mean = np.mean(np.abs(errors) ** 2, axis=3)
     reach = _AVERAGED_CELLS // errors.shape[3] // 2
     if len(errors) > 1 or not reach:

@@ -15,6 +15,8 @@ from transceiver.bench.fitting import build_modem, generator_limits
 from transceiver.modem import ModemSettings, SchemeError
 from transceiver.profile import Profile
 
+Scheme = dict[str, Any]  # `modem:` keys
+
 STEPS_IN_AN_OCTAVE = 24
 OCTAVES = 6
 _MOST_OVERSAMPLING = 8  # beyond this the generator's hold costs under 0.25 dB, whatever its rate
@@ -59,6 +61,11 @@ class Layout:
     def plain(self) -> ModemSettings:
         """The profile's scheme, with its SVD matrices."""
         return self.forecast.fitted(self.profile.modem)
+
+    def fitted(self, scheme: Scheme) -> ModemSettings:
+        """Another scheme here, with its tables."""
+        plain = self.profile.modem if "pre_emphasis" in scheme else self.plain  # V follows the emphasis
+        return self.forecast.fitted(plain.model_copy(update=scheme), self.margin_db)
 
     @cached_property
     def loaded_bits(self) -> int:

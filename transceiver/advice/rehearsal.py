@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 from calibration import Calibration
 from instruments.mock.link.base import roll_off
@@ -18,18 +19,24 @@ def rehearse(
     """
     light = calibration.curves.apply(volts) if calibration.curves else volts
     gain = np.sum(light * volts, axis=1) / np.maximum(np.sum(volts**2, axis=1), 1e-300)
-    rate_hz, points = carrier.sample_rate_hz, volts.shape[1]
+    rate_hz, symbol, length = carrier.sample_rate_hz, carrier.symbol_samples, volts.shape[1]
+    points = fft.next_fast_len(length + 2 * symbol, real=True)  # the seam stays a symbol from either end
+    light = light.take(np.arange(points) - symbol, axis=1, mode="wrap")
     frequencies_hz = np.arange(points) * (rate_hz / points)
+    frequencies_hz = frequencies_hz[frequencies_hz < 3 * carrier.top_hz]
+    passed = roll_off(frequencies_hz, rate_hz / 2, rate_hz)
+    passed *= roll_off(
+        frequencies_hz, 2 * carrier.top_hz, 3 * carrier.top_hz
+    )  # as the receiver's filter does
     # Read at twice the generator's rate, images included, with the window even about its samples.
     advance_s = _arrival_s(carrier, calibration) - 0.25 / rate_hz
 
     def response(at_hz: NDArray) -> NDArray:
         return calibration.response(at_hz) * np.exp(2j * np.pi * np.outer(at_hz, advance_s))[:, :, None]
 
-    series = np.einsum("frt,tf->rf", response(frequencies_hz), np.fft.fft(light, norm="forward"))
-    received = np.fft.irfft(
-        series * roll_off(frequencies_hz, rate_hz / 2, rate_hz), 2 * points, norm="forward"
-    )
+    series = fft.fft(light, norm="forward")[:, : len(passed)] * passed
+    series = np.einsum("frt,tf->rf", response(frequencies_hz), series)
+    received = fft.irfft(series, 2 * points, norm="forward")[:, 2 * symbol : 2 * (symbol + length)]
     paths = response(carrier.frequencies_hz) * gain * wanted
     errors = _tones(carrier, received, 2) - np.einsum("krt,tks->rks", paths, _tones(carrier, volts, 1))
     return gain, errors * np.sqrt(2 / carrier.cell_bandwidth_hz)
@@ -37,10 +44,12 @@ def rehearse(
 
 def _arrival_s(carrier: Ofdm, calibration: Calibration) -> NDArray:
     """When each receiver finds the frame: the peak of its strongest path's response to the band."""
-    step_hz, points = carrier.cell_bandwidth_hz / 4, 4 * len(carrier.bins)
+    step_hz, points = carrier.cell_bandwidth_hz / 2, 2 * len(carrier.bins)
     response = calibration.response(carrier.frequencies_hz[0] + step_hz * np.arange(points))
-    power = (np.abs(np.fft.ifft(response, 32 * points, axis=0)) ** 2).max(axis=2)
-    return np.fft.fftfreq(32 * points, step_hz)[power.argmax(axis=0)]
+    strongest = np.abs(response).sum(axis=0).argmax(axis=1)
+    size = fft.next_fast_len(64 * points)
+    impulse = fft.ifft(response[:, np.arange(len(strongest)), strongest].T, size)
+    return fft.fftfreq(size, step_hz)[np.abs(impulse).argmax(axis=1)]
 
 
 def _tones(carrier: Ofdm, samples: NDArray, oversampling: int) -> NDArray:
@@ -50,4 +59,4 @@ def _tones(carrier: Ofdm, samples: NDArray, oversampling: int) -> NDArray:
     start = oversampling * early
     symbols = samples.reshape(len(samples), -1, oversampling * carrier.symbol_samples)
     windows = symbols[..., start : start + oversampling * carrier.fft_size]
-    return (np.fft.rfft(windows, norm="forward")[..., carrier.bins] * turn).swapaxes(1, 2)
+    return (fft.rfft(windows, norm="forward")[..., carrier.bins] * turn).swapaxes(1, 2)

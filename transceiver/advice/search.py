@@ -1,52 +1,21 @@
 """For each family of schemes, the order, band, guard and drive that carry most at the target BER."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from transceiver.advice.forecast import Forecast, converters_of
-from transceiver.advice.layouts import OCTAVES, STEPS_IN_AN_OCTAVE, Layout, Layouts, Place
-from transceiver.advice.loading import loudest_output_db, with_loading
-from transceiver.bench.fitting import build_modem
-from transceiver.modem import ModemSettings, SchemeError
+from transceiver.advice.layouts import OCTAVES, STEPS_IN_AN_OCTAVE, Layouts, Place, Scheme
+from transceiver.advice.settling import LOADED, Option, settled, settled_loading
+from transceiver.modem import SchemeError
 from transceiver.modem.adaptation import revised
 from transceiver.modem.coding import Code
-from transceiver.profile import Profile
 
-Scheme = dict[str, Any]  # `modem:` keys
-
-LOADED: Scheme = {"mapper": "loaded"}
 _ORDERS = tuple(2**bits for bits in range(1, 11))
-_GUARDS = (0, 0.008, 0.016, 0.033, 0.06, 0.1, 0.16, 0.25, 0.5)
+_GUARDS = (0, 0.008, 0.016, 0.025, 0.035, 0.06, 0.1, 0.16, 0.25, 0.5)
 _NARROWEST = OCTAVES * STEPS_IN_AN_OCTAVE
 _BEYOND_LOADING = 1.1  # a scheme with this many times the bits of loading is not worth a trial
 _INDEX_CELL_BITS = 2.5  # where loading carries more in a cell, an index mapper is far behind
-_SETTLING_ROUNDS = 12
-_NEAR_TARGET, _HIGHEST_AIM = 0.93, 0.02
 _MEASURED = {"stream_ranking": "measured", "carrier_ranking": "measured"}
-
-
-@dataclass(frozen=True)
-class Option:
-    """A profile with explicit tables, and what its own waveform is predicted to do."""
-
-    name: str
-    profile: Profile
-    bandwidth_hz: float
-    gross_rate_bps: float
-    net_rate_bps: float
-    predicted_ber: float
-    faded_ber: float  # with the margin used up
-
-    @classmethod
-    def predicted(cls, name: str, profile: Profile, forecast: Forecast, margin_db: float) -> "Option":
-        modem, ber = forecast.modem, forecast.ber()
-        faded_ber = forecast.ber(margin_db=margin_db) if margin_db else ber
-        return cls(
-            name, profile, modem.bandwidth_hz, modem.gross_rate_bps, modem.net_rate_bps, ber, faded_ber
-        )
 
 
 class Search:
@@ -67,9 +36,9 @@ class Search:
             progress("Ranking", done, len(families))
             name = ", ".join([place.spatial, *(["cap"] if place.carrier == "cap" else []), name])
             if scheme is LOADED:
-                options.append(self._settled_loading(name, place))
+                options.append(settled_loading(name, self._layouts, place))
             elif found := self._best_order_and_band(place, scheme):
-                options.append(self._settled(name, *found))
+                options.append(settled(name, self._layouts, *found))
         progress("Schemes", len(families), len(families))
         return sorted(filter(None, options), key=lambda option: -option.net_rate_bps)
 
@@ -113,7 +82,7 @@ class Search:
         """Climbs along one setting at a time. Of equals it takes the narrower band and the lower drive."""
         own_vpp = self._layouts.profile.generator.amplitude_vpp
         start_vpp = min(self._amplitudes_vpp, key=lambda amplitude: abs(amplitude - own_vpp))
-        start = Place(carrier, spatial, 0, _GUARDS[4], start_vpp, is_lean=False)
+        start = Place(carrier, spatial, 0, _GUARDS[5], start_vpp, is_lean=False)
         place = self._climb(start, "step", range(_NARROWEST, -1, -STEPS_IN_AN_OCTAVE))
         if not self._loaded_rate(place):
             return None
@@ -166,7 +135,7 @@ class Search:
             layout = layouts[start._replace(step=step)]
             if layout is None or bits > _BEYOND_LOADING * layout.loaded_bits:
                 return False
-            settings = self._fitted(layout, keys)
+            settings = layout.fitted(keys)
             return layout.forecast.ber(settings, layouts.margin_db) <= layouts.target_ber
 
         if meets(0):
@@ -181,53 +150,3 @@ class Search:
             middle = (failing + passing) // 2
             failing, passing = (failing, middle) if meets(middle) else (middle, passing)
         return passing
-
-    def _fitted(self, layout: Layout, keys: Scheme) -> ModemSettings:
-        plain = layout.profile.modem if "pre_emphasis" in keys else layout.plain  # V follows the emphasis
-        return layout.forecast.fitted(plain.model_copy(update=keys), layout.margin_db)
-
-    def _settled(self, name: str, place: Place, keys: Scheme) -> Option | None:
-        """Narrows the band until the scheme's own waveform meets the target too."""
-        for attempt in range(_SETTLING_ROUNDS):
-            if (layout := self._layouts[place]) is not None:
-                option, _ = self._option(name, layout, self._fitted(layout, keys))
-                if option.faded_ber <= layout.target_ber:
-                    return option
-            place = place._replace(step=place.step + 1 + attempt)
-        return None
-
-    def _settled_loading(self, name: str, place: Place) -> Option | None:
-        """Loads for the loaded spectrum's own distortion, and moves the aim until the BER is on target."""
-        layout = self._layouts[place]
-        assert layout is not None
-        forecast, aim_ber, passed = layout.forecast, layout.target_ber, []
-        for attempt in range(_SETTLING_ROUNDS):
-            settings = layout.plain.model_copy(update={**LOADED, "loading_ber": min(aim_ber, _HIGHEST_AIM)})
-            try:
-                settings = with_loading(settings, forecast.snr(settings, layout.margin_db), polish=True)
-            except SchemeError:
-                break
-            headroom_db = round(settings.headroom_db + loudest_output_db(settings), 1)
-            settings = revised(settings, headroom_db=headroom_db, loading_ber=layout.target_ber)
-            option, own = self._option(name, layout, settings)
-            if (excess := option.faded_ber / layout.target_ber) <= 1:
-                passed.append(option)
-            if _NEAR_TARGET < excess <= 1 or (passed and attempt >= _SETTLING_ROUNDS // 2):
-                break
-            if (
-                own.modem.waveform.papr_db - loudest_output_db(settings) > layout.plain.headroom_db
-                and not passed
-            ):
-                aim_ber *= 0.98 if attempt < 3 else 0.98 / excess  # other tables give other peaks
-            elif forecast is layout.forecast and not 0.7 < excess < 1.3:
-                forecast = own
-            else:
-                aim_ber *= 0.985 / max(excess, 0.5)
-        return max(passed, key=lambda option: option.net_rate_bps, default=None)
-
-    def _option(self, name: str, layout: Layout, settings: ModemSettings) -> tuple[Option, Forecast]:
-        profile = layout.profile.model_copy(update={"modem": settings})
-        modem = build_modem(profile)
-        amplitude_vpp, calibration = profile.generator.amplitude_vpp, self._layouts.calibration
-        forecast = Forecast(modem, amplitude_vpp, calibration, converters_of(profile, modem))
-        return Option.predicted(name, profile, forecast, layout.margin_db), forecast
