@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..spatial import zero_forcing
 from .base import Demodulator, Placement
 from .ofdm import Ofdm
-from .ofdm_kernels import GROUP, dft_table, equalise, read_tones
+from .ofdm_kernels import GROUP, dft_table, equalise, read_tones, unsort
 from .resample import design_table, resample
 from .simd import LANES
 
@@ -19,6 +19,8 @@ class OfdmDemodulator(Demodulator):
     """Each window is centred on a whole sample, and a phase turn makes up the fraction.
 
     That is exact for a cyclic signal, and at the generator's own rate it leaves the samples untouched.
+    Without a guard, that fraction would let a neighbour in. So there the points are the generator's own
+    samples, and symbols that lie nearly the same fraction past a sample are read together, at their mean.
     """
 
     def __init__(self, carrier: Ofdm, sample_rate_hz: float, data_symbols: int) -> None:
@@ -26,6 +28,9 @@ class OfdmDemodulator(Demodulator):
         self._window = sample_rate_hz / carrier.cell_bandwidth_hz  # in scope samples
         top = int(self._bins[-1])
         wanted = 4 * math.ceil(_OVERSAMPLING * top / 4)
+        self._guarded = carrier.prefix + carrier.suffix > 0
+        if not self._guarded:
+            wanted = min(wanted, carrier.fft_size)
         self.points = min(wanted, max(round(self._window), 2 * top + 2))
         step = self._window / self.points if self.points == wanted else 1.0
         self.table = design_table(step, top / self._window)
@@ -51,17 +56,30 @@ class OfdmDemodulator(Demodulator):
             self._interpolate(placement, tones)
         else:
             moved = placement.stretch if compensation == "resample" else np.ones(frames)
-            turned = moved if compensation == "none" else placement.stretch
-            read_tones(
-                placement.samples, placement.origin, placement.held, placement.starts, moved, turned,
-                self._centres, self.lead, self._window, self.points, self.table, self._dft, self._bins[0],
-                tones,
-            )  # fmt: skip
+            self._read(placement, moved, moved if compensation == "none" else placement.stretch, tones)
         equaliser, snr = zero_forcing(placement.response, placement.noise, matrices)
         cells = np.empty((frames, channels, len(self._bins), len(self._centres)), np.complex64)
         taps = np.ascontiguousarray(equaliser * self._to_cell, np.complex64)
         equalise(tones, taps, placement.ramp, cells.view(np.float32))
         return cells, np.ascontiguousarray(snr, np.float32)
+
+    def _read(self, placement: Placement, moved: NDArray, turned: NDArray, tones: NDArray) -> None:
+        count, firsts = len(self._centres), np.arange(0, len(self._centres), LANES)
+        if self._guarded:
+            centres = np.tile(self._centres, (*placement.starts.shape, 1))
+            shifts = np.zeros((*placement.starts.shape, len(firsts)))
+        else:
+            exact = placement.starts[..., None] + self._centres * moved[:, None, None] - self.lead
+            fractions = (exact - exact[..., :1] + 0.5) % 1 + (exact[..., :1] % 1 - 0.5)
+            order = fractions.argsort()
+            centres = self._centres[order]
+            shifts = np.add.reduceat(np.sort(fractions), firsts, axis=2) / np.minimum(count - firsts, LANES)
+        read_tones(
+            placement.samples, placement.origin, placement.held, placement.starts, moved, turned, centres,
+            shifts, self.lead, self._window, self.points, self.table, self._dft, self._bins[0], tones,
+        )  # fmt: skip
+        if not self._guarded:
+            unsort(tones, order.argsort().astype(np.uint32))
 
     def _interpolate(self, placement: Placement, tones: NDArray) -> None:
         """Paper 001's time-domain baseline: sample on the scope's clock, then a five-point Lagrange fit."""

@@ -1,7 +1,7 @@
 """OFDM's hot loops. Sixteen symbols share every instruction, one in each lane.
 
-All windows of a frame start on a whole sample, so they share their resampling taps too. Only the data
-subcarriers are needed, and a DFT of those alone, across lanes, beats a library's FFT at these sizes.
+Their windows lie whole samples apart, so they share their resampling taps too. Only the data subcarriers
+are needed, and a DFT of those alone, across lanes, beats a library's FFT at these sizes.
 """
 
 import math
@@ -28,12 +28,13 @@ def dft_table(bins: NDArray, points: int) -> NDArray[np.float32]:
 @kernel
 def read_tones(
     samples: NDArray, origin: int, held: int, starts: NDArray, moved: NDArray, turned: NDArray,
-    centres: NDArray, lead: float, window: float, points: int, table: NDArray, dft: NDArray,
-    first_bin: int, tones: NDArray,
+    centres: NDArray, shifts: NDArray, lead: float, window: float, points: int, table: NDArray,
+    dft: NDArray, first_bin: int, tones: NDArray,
 ) -> None:  # fmt: skip
     """Fill `tones` `[frame, channel, subcarrier, (re, im), time]`, padded to GROUP and LANES.
 
-    Windows follow each frame's stretch `moved`, and phases its stretch `turned`.
+    Windows follow each frame's stretch `moved`, and phases its stretch `turned`. `centres` is
+    `[frame, channel, time]`. Each LANES windows are centred `shifts` `[frame, channel, :]` past a sample.
     """
     taps, padded = table.shape[1], tones.shape[4]
     most_rows = int(window * moved.max()) + taps + 2 * LANES
@@ -42,20 +43,23 @@ def read_tones(
     firsts = np.empty(LANES, np.int64)
     for frame in range(len(starts)):
         step = window * moved[frame] / points
-        before = math.floor(-(points // 2) * step)
-        fraction = int((-(points // 2) * step - before) * ONE)
         rows = (int(points * step) + taps + LANES) // LANES * LANES
         for channel in range(starts.shape[1]):
             start, signal = starts[frame, channel], samples[channel, :held]
             for time in range(0, padded, LANES):
+                shift = shifts[frame, channel, time // LANES]
+                before = math.floor(shift - (points // 2) * step)
+                fraction = min(int((shift - (points // 2) * step - before) * ONE), ONE - 1)
+                inside = True
                 for lane in range(LANES):
-                    centre = centres[min(time + lane, len(centres) - 1)]
-                    snapped = math.floor(start + centre * moved[frame] - lead + 0.5)
+                    centre = centres[frame, channel, min(time + lane, centres.shape[2] - 1)]
+                    snapped = math.floor(start + centre * moved[frame] - lead - shift + 0.5)
                     firsts[lane] = snapped + before - (taps // 2 - 1) - origin
-                    lag = (start - snapped) + centre * turned[frame]
+                    inside &= 0 <= firsts[lane] <= held - rows
+                    lag = (start - snapped) - shift + centre * turned[frame]
                     angle = np.float32(2 * np.pi * lag / (window * turned[frame]))
                     turns[lane], turns[LANES + lane] = math.cos(angle), math.sin(angle)
-                if firsts[0] >= 0 and firsts[-1] + rows <= held:
+                if inside:
                     for row in range(0, rows, LANES):
                         transpose(signal, firsts, row, tile)
                 else:
@@ -66,6 +70,20 @@ def read_tones(
                 _resample(tile, table, fraction, int(step * ONE + 0.5), resampled, points)
                 _transform(resampled, points, dft, tones[frame, channel], time)
                 _turn(tones[frame, channel], time, first_bin, turns)
+
+
+@kernel
+def unsort(tones: NDArray, places: NDArray) -> None:
+    """Put `tones` back in order of time: symbol t was read in place `places[frame, channel, t]`."""
+    ordered = np.empty(places.shape[2], np.float32)
+    for frame in range(places.shape[0]):
+        for channel in range(places.shape[1]):
+            place = places[frame, channel]
+            for row in tones[frame, channel].reshape(-1, tones.shape[4]):
+                for t in range(len(place)):
+                    ordered[t] = row[place[t]]
+                for t in range(len(place)):
+                    row[t] = ordered[t]
 
 
 @kernel
