@@ -53,7 +53,7 @@ def absorb(sounder: Sounder, estimate: Estimate, channel: int, tones: NDArray) -
     weight = gain**2 + (estimate.weight[channel] * (count - 1) / max(estimate.trainings[channel], 1))
     estimate.trainings[channel], estimate.weight[channel] = count, weight
 
-    fitted = 0
+    fitted, leverage = 0, np.zeros(lines)
     for path in range(paths):
         for line in range(lines):
             cross, energy = 0j, 0.0
@@ -61,13 +61,13 @@ def absorb(sounder: Sounder, estimate: Estimate, channel: int, tones: NDArray) -
                 cross += tones[window, line] * known[path, window, line].conjugate()
                 energy += power(known[path, window, line])
             raw[path, line] += (cross * (1 / (energy * gain)) - raw[path, line]) * (gain**2 / weight)
-        fitted += _smooth(sounder.basis, raw[path], response[path])
+        fitted += _smooth(sounder.basis, raw[path], response[path], leverage)
 
     unfitted = max(1 - fitted / (count * windows * lines), 0.25)
     expected, distortion = estimate.expected[channel], estimate.distortion[channel]
     error_power = estimate.error_power[channel]
     fixed = np.zeros(lines)
-    signal = 0.0
+    signal = mean_error = 0.0
     for line in range(lines):
         latest = 0.0
         for window in range(windows):
@@ -81,6 +81,12 @@ def absorb(sounder: Sounder, estimate: Estimate, channel: int, tones: NDArray) -
             fixed[line] += power(distortion[window, line]) / windows
             signal += power(tone) / (windows * lines)
         error_power[line] += (latest / unfitted - error_power[line]) / count
+        mean_error += latest / (unfitted * lines)
+
+    # A polynomial of high order runs through the outermost tones, whose noise would then read as none.
+    for line in range(lines):
+        hidden = max(leverage[line] - fitted / lines, 0.0) / (count * windows)
+        error_power[line] += hidden * mean_error / count
 
     # What repeats with the training is one draw of the distortion, so a line shares all of that.
     own = (count - 1) * windows / ((count - 1) * windows + _TRUST)
@@ -95,8 +101,11 @@ def absorb(sounder: Sounder, estimate: Estimate, channel: int, tones: NDArray) -
 
 
 @kernel(fastmath=True)
-def _smooth(basis: NDArray, raw: NDArray, smooth: NDArray) -> int:
-    """Fit a polynomial over frequency, of the order that Mallows's Cp picks; returns its number of terms."""
+def _smooth(basis: NDArray, raw: NDArray, smooth: NDArray, leverage: NDArray) -> int:
+    """Fit a polynomial over frequency, of the order that Mallows's Cp picks; returns its number of terms.
+
+    Each line's `leverage` grows by the share of its own noise that the fit took in.
+    """
     orders, lines = basis.shape
     terms = np.empty(orders, np.complex128)
     left = 0.0
@@ -119,4 +128,5 @@ def _smooth(basis: NDArray, raw: NDArray, smooth: NDArray) -> int:
     for order in range(kept):
         for line in range(lines):
             smooth[line] += terms[order] * basis[order, line]
+            leverage[line] += basis[order, line] * basis[order, line]
     return kept
