@@ -1,7 +1,7 @@
 """Finding a first frame, each channel's skew and the clock, from nothing."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
@@ -17,15 +17,20 @@ _FOUND = 29.0
 _EXPECTED = 17.0  # where a frame is due, there are few tries
 _PEAKS = 3
 _SCAN_CYCLES, _SCAN_STEPS = 2, 16  # either way, and per cycle, of the top line
+_DRIFT_CYCLES, _MAX_CLOCKS = 0.5, 16  # a longer training is tried at several clocks, so many either way
 
 
 @dataclass(frozen=True)
 class Lock:
-    """A frame at `start + skew[channel]`. `stretch` is None unless the next frame's training was seen."""
+    """A frame at `start + skew[channel]`. `stretch` is None unless the next frame's training was seen.
+
+    The `unseen` channels have shown no training, and are taken to have no skew until they do.
+    """
 
     start: float
     skew: NDArray[np.float64]
     stretch: float | None
+    unseen: tuple[int, ...]
 
 
 class Acquirer:
@@ -48,6 +53,11 @@ class Acquirer:
         cycles = np.arange(-_SCAN_CYCLES * _SCAN_STEPS, _SCAN_CYCLES * _SCAN_STEPS + 1) / _SCAN_STEPS
         self._delays = cycles * sounder.window / sounder.lines[-1]
         self._scan = np.exp(2j * np.pi * np.outer(self._delays, sounder.lines) / sounder.window)
+        times = (sounder.centres - sounder.centres.mean()) / sounder.window
+        drift = MAX_CLOCK_OFFSET * np.outer(times, sounder.lines)
+        clocks = min(int(np.ptp(drift) / _DRIFT_CYCLES), _MAX_CLOCKS)
+        shares = np.arange(-clocks, clocks + 1) / (clocks + 0.5)
+        self._clock_turns = np.exp(2j * np.pi * shares[:, None, None] * drift).astype(np.complex64)
         self._templates: dict[tuple[int, int], NDArray] = {}
         self.cursor = -sounder.window / 2
         self.saw_training = False
@@ -80,8 +90,19 @@ class Acquirer:
     def locate(self, buffer: SampleBuffer, channel: int, start: float) -> tuple[float, float]:
         """The best frame start near `start`, and its score over the whole band or a stronger lower part."""
         known = self._sounder.known[channel]
-        paths, _, lines = known.shape
-        products = self._observe(buffer, channel, start, 1.0) * known[channel % paths].conj()
+        products = self._observe(buffer, channel, start, 1.0) * known[channel % len(known)].conj()
+        score, delay = max(self._score(products * turn, len(known)) for turn in self._clock_turns)
+        return start + delay, score
+
+    def find_skews(self, buffer: SampleBuffer, lock: Lock) -> Lock:
+        """`lock`, with the skew of each unseen channel that shows this frame's training."""
+        found = {channel: self._skew(buffer, channel, lock.start) for channel in lock.unseen}
+        skew = np.array([found.get(channel) or known for channel, known in enumerate(lock.skew)])
+        return replace(lock, skew=skew, unseen=tuple(channel for channel in found if found[channel] is None))
+
+    def _score(self, products: NDArray, paths: int) -> tuple[float, float]:
+        """How well tones over the known ones, `[window, line]`, agree in phase, and at what delay."""
+        lines = products.shape[1]
         despread = products.reshape(-1, paths, lines).sum(axis=1)
         phases = (despread / (np.abs(despread) + 1e-300)).sum(axis=0)
         sums = np.cumsum(self._scan * phases, axis=1)
@@ -93,12 +114,13 @@ class Acquirer:
             score = cells * (peak + peak**2 / 4 + 5 * peak**3 / 36)  # a lower bound on the Chernoff exponent
             if score > best_score and best_score < _FOUND:
                 best_score, best = score, coherence
-        return start + self._peak_delay(best), best_score
+        return best_score, self._peak_delay(best)
 
     def _lock(self, buffer: SampleBuffer, start: float, channel: int) -> Lock | None:
-        skew = np.array([self._skew(buffer, other, start) for other in range(len(self._sounder.known))])
-        skew[channel] = 0
-        if start + skew.min() < -self._tolerance:
+        channels = len(self._sounder.known)
+        others = tuple(other for other in range(channels) if other != channel)
+        lock = self.find_skews(buffer, Lock(start, np.zeros(channels), None, others))
+        if start + lock.skew.min() < -self._tolerance:
             return None
         frame = self._sounder.frame
         margin = MAX_CLOCK_OFFSET * frame + self._surroundings
@@ -111,22 +133,20 @@ class Acquirer:
                 buffer, channel, start + frame - margin, start + frame + margin, _EXPECTED, 1
             )
         if not following:
-            return Lock(start, skew, None)
+            return lock
         stretch = (following[0] - start) / frame
         if abs(stretch - 1) > MAX_CLOCK_OFFSET:
             self.refused_ppm = (1 / stretch - 1) * 1e6
             return None
         first, second = (self._observe(buffer, channel, at, stretch) for at in (start, following[0]))
         match = (self._scan * (second * first.conj()).sum(axis=0)).sum(axis=1).real
-        return Lock(start, skew, stretch + self._peak_delay(match) / frame)
+        return replace(lock, stretch=stretch + self._peak_delay(match) / frame)
 
-    def _skew(self, buffer: SampleBuffer, channel: int, start: float) -> float:
-        """A channel that shows no training is taken to have none."""
-        if self._max_skew:
-            for reach, least in ((self._max_skew, _FOUND), (self._sounder.window / 4, _EXPECTED)):
-                if found := self._find(buffer, channel, start - reach, start + reach, least, 1):
-                    return found[0] - start
-        return 0.0
+    def _skew(self, buffer: SampleBuffer, channel: int, start: float) -> float | None:
+        for reach, least in ((self._max_skew, _FOUND), (self._sounder.window / 4, _EXPECTED)):
+            if found := self._find(buffer, channel, start - reach, start + reach, least, 1):
+                return found[0] - start
+        return None
 
     def _find(
         self, buffer: SampleBuffer, channel: int, low: float, high: float, least: float, peaks: int
@@ -166,10 +186,16 @@ class Acquirer:
         return low + 2 * self._step * np.arange(count), np.abs(matched[:count]) ** 2
 
     def _template(self, channel: int, size: int) -> NDArray[np.complex64]:
-        """The training's conjugate spectrum, guards included, for a frame one section into `size` points."""
+        """The training's conjugate spectrum, guards included, for a frame one section into `size` points.
+
+        It leaves out the tones that a clock offset could turn against those of the training's middle.
+        """
         if (channel, size) not in self._templates:
             sounder = self._sounder
             known = sounder.known[channel, channel % sounder.known.shape[1]]
+            far_ends = np.abs(sounder.centres - sounder.centres.mean()) + sounder.section / 2
+            drift = MAX_CLOCK_OFFSET * np.outer(far_ends / sounder.window, sounder.lines)
+            known = known * (drift <= _DRIFT_CYCLES)
             wave = np.zeros(size)
             for centre, tones in zip(sounder.centres + sounder.section, known, strict=True):
                 edges = np.ceil((centre + np.array([-0.5, 0.5]) * sounder.section) / self._step).astype(int)

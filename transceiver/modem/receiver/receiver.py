@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..errors import SchemeError
 from ..frame import FrameLayout
 from ..modem import Modem
-from .acquire import Acquirer
+from .acquire import Acquirer, Lock
 from .buffer import SampleBuffer, as_samples
 from .clock import ClockEstimator, lone_stretch
 from .decoder import Batch, Decoder
@@ -71,6 +71,7 @@ class Receiver:
             self.estimator = ClockEstimator(self._sounder, self._decoder, self.acquirer)
         self._buffer = SampleBuffer(modem.channels)
         self._tracker: Tracker | None = None
+        self._partial: Lock | None = None  # the tracker's lock, while that lacks a channel
         self._stretch: float | None = None
         self._batch_frames = max(1, _BATCH_CELLS // (modem.channels * modem.layout.pilots.size))
         self._threads = threads
@@ -161,13 +162,21 @@ class Receiver:
                 stretch = (
                     lock.stretch or self._stretch or lone_stretch(self._sounder, self._decoder, buffer, lock)
                 )
-                self._tracker = Tracker(self._sounder, buffer, lock, stretch)
-            tracker = self._tracker
-            spans = tracker.follow(buffer, self._batch_frames)
+                # The search timed the training's middle, and went back to the start by the nominal clock.
+                start = lock.start - (stretch - 1) * self._sounder.centres.mean()
+                self._tracker = self._track(replace(lock, start=start), stretch)
+            tracker, partial = self._tracker, self._partial
+            start, most = tracker.start, 1 if partial else self._batch_frames
+            spans = tracker.follow(buffer, most)
             if len(spans.stretch):
                 self._stretch = tracker.stretch
+                if partial:
+                    lock = self.acquirer.find_skews(buffer, replace(partial, start=start))
+                    if lock.unseen != partial.unseen:
+                        self._tracker = self._track(lock, tracker.stretch)
+                        continue
                 yield spans, True, False
-            if len(spans.stretch) == self._batch_frames:
+            if len(spans.stretch) == most:
                 continue
             if not (tracker.lost or self._finished):
                 return
@@ -180,6 +189,10 @@ class Receiver:
             )
             if not tracker.lost:
                 return
+
+    def _track(self, lock: Lock, stretch: float) -> Tracker:
+        self._partial = lock if lock.unseen else None
+        return Tracker(self._sounder, self._buffer, lock, stretch)
 
     def _frames(self, batch: Batch) -> list[Frame]:
         frames = []
