@@ -32,7 +32,7 @@ def gain_db(name, before=lambda x: x, after=lambda x: x):
 
 @pytest.mark.parametrize("name", GEOMETRIES)
 def test_an_overdriven_led_is_equalised(name):
-    assert gain_db(name, before=lambda x: np.tanh(x / 2 + 0.3)) > 2.5
+    assert gain_db(name, before=lambda x: np.tanh(x / 2 + 0.3)) > 3
 
 
 @pytest.mark.parametrize("name", GEOMETRIES)
@@ -43,3 +43,7 @@ def test_a_saturating_detector_is_equalised(name):
 @pytest.mark.parametrize("name", GEOMETRIES)
 def test_a_linear_link_loses_nothing(name):
     assert abs(gain_db(name)) < 0.05
+
+
+def test_few_training_cells_serve_a_hard_driven_led():
+    assert gain_db("one channel", before=lambda x: np.tanh(x / 1.1 + 0.2)) > 3

@@ -1,14 +1,16 @@
 """A memory-polynomial equaliser with decision feedback, trained on the known training symbols alone.
 
 The distortion is modelled as Σ c · x(t − lag)^p before the link's linear response (an LED driven too hard)
-plus Σ c · y^p after it (a saturating detector), where x is the sent signal and y its linear image.
+plus Σ c · y^p after it (a saturating detector), where x is the sent signal and y its linear image. A few
+tanh curves stand beside the powers: a short training shows too few peaks to pin a polynomial down.
 """
 
 import math
+from itertools import product
 
 import numpy as np
 import scipy.fft
-from numpy.polynomial import HermiteE
+from numpy.polynomial.hermite_e import HermiteE, hermegauss
 from numpy.typing import NDArray
 
 from ..carriers.base import Placement
@@ -19,6 +21,8 @@ from .track import Spans
 
 _POWERS = (2, 3, 4, 5)
 _POWERS_WITH_MEMORY = (2, 3)
+_TANH_WIDTHS, _TANH_BIASES = (0.6, 1.0, 1.6, 2.6), (-0.3, 0.0, 0.3)  # in rms; in widths
+_NODES, _SHARES = hermegauss(61)
 _OVERSAMPLING = 6  # samples per cycle of the top frequency: a fifth power folds back outside the band
 _SIGNIFICANT = 12.0  # χ² that a term must explain, so that a linear link keeps none
 _LINEAR_ORDERS = 5  # of the response, which has absorbed some of the distortion
@@ -89,7 +93,10 @@ class NonlinearEqualiser:
         return self._demodulator.demodulate(placement, modem.matrices)[0][0]
 
     def _terms(self, signal: NDArray, memory: bool) -> NDArray[np.float64]:
-        """Hermite polynomials of a unit-rms signal, `[term, sample]`; linear past the training's peak."""
+        """Curves of a unit-rms Gaussian signal less their linear part, `[term, sample]`.
+
+        The polynomials go on straight past the training's peak.
+        """
         peak = np.abs(signal[: self._training_points]).max()
         inside = signal.clip(-peak, peak)
         terms = []
@@ -98,6 +105,9 @@ class NonlinearEqualiser:
             terms.append(term := polynomial(inside) + polynomial.deriv()(inside) * (signal - inside))
             if memory and power in _POWERS_WITH_MEMORY:
                 terms += [np.roll(term, self._lag), np.roll(term, -self._lag)]
+        for width, bias in product(_TANH_WIDTHS, _TANH_BIASES):
+            curve = np.tanh(_NODES / width + bias) * _SHARES / _SHARES.sum()
+            terms.append(np.tanh(signal / width + bias) - curve.sum() - signal * (curve @ _NODES))
         return np.array(terms)
 
     def _tones(self, signal: NDArray) -> NDArray[np.complex128]:
