@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.channel import CAP, TWO_CHANNELS, modem_of, record
 from support.coding import all_labels, code_for, distances, random_labels, tilted, transmit
 
+from transceiver.modem import decode
 from transceiver.modem.coding import CodeSettings, predict_ber
 from transceiver.modem.errors import SchemeError
 
@@ -115,3 +117,15 @@ def test_a_faulty_plugin_is_named_with_its_fault(install, group, expression, rea
     install_returning(install, group, expression)
     with pytest.raises(SchemeError, match=f"plug-in mine.*{reason}"):
         code_for(**{"mapper" if group == "mappers" else "pwc": "mine"})
+
+
+@pytest.mark.usefixtures("manual_example")
+@pytest.mark.parametrize("base", [TWO_CHANNELS, CAP], ids=["ofdm", "cap"])
+@pytest.mark.parametrize("keys", [{"mapper": "ppm"}, {"pwc": "dft4"}, {"mapper": "ppm", "pwc": "dft4"}])
+def test_plugins_pass_through_the_whole_receiver(base, keys):
+    modem = modem_of(base, order=4, data_symbols=60, frames=2, **keys)
+    rate_hz = 1.3 * modem.sample_rate_hz
+    result = decode(modem, record(modem, rate_hz, 4, snr_db=20, sfo_ppm=300), rate_hz)
+    assert (result.frames, result.bit_errors) == (3, 0)
+    assert result.evm_db == pytest.approx(-20, abs=0.6)
+    assert result.gmi == pytest.approx(modem.code.bits_per_symbol / modem.code.cell_power.size, rel=0.01)

@@ -9,12 +9,13 @@ from support.channel import CAP, FPGA, TWO_CHANNELS, modem_of, record
 from transceiver.modem import Receiver, SchemeError
 
 
-def scene(base, rate_hz, **changes):
+def scene(base, rate_hz, dark_frames=0, **changes):
     """Noisy enough for wrong bits, with a late start, a fade and a slip."""
     modem = modem_of(base, frames=3, **changes)
     samples = record(modem, rate_hz, 14, snr_db=14, sfo_ppm=400, skew_s=20 / rate_hz)
     frame = samples.shape[1] // 14
     samples[:, :frame] *= 0.01
+    samples[1:, : dark_frames * frame] *= 0
     samples[:, 5 * frame : 6 * frame] *= 0.01
     samples[:, 5 * frame : 6 * frame] += np.random.default_rng(0).normal(0, 0.1, frame)
     samples = np.delete(samples, np.s_[9 * frame : 9 * frame + 33], axis=1)
@@ -24,6 +25,8 @@ def scene(base, rate_hz, **changes):
 SCENES = {
     "ofdm": scene(FPGA, 21e6, data_symbols=40),
     "two channels": scene(TWO_CHANNELS, 290e6, data_symbols=8, pwc="2d"),
+    "one of them late": scene(TWO_CHANNELS, 290e6, dark_frames=3, data_symbols=8),
+    "no guard": scene(FPGA, 21e6, data_symbols=40, prefix=0, suffix=0),
     "cap": scene(CAP, 44e6, data_symbols=72),
 }
 

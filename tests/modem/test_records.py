@@ -61,6 +61,42 @@ def test_the_waveform_itself_decodes_from_its_first_sample_to_its_last(base):
     assert (result.frames, result.bits, result.bit_errors) == (2, modem.waveform.bits, 0)
 
 
+@pytest.mark.parametrize("bands", [1, 2])
+def test_cap_with_few_bands_has_no_errors_without_noise(bands):
+    modem = modem_of(CAP, bands=bands, order=256, span=16, frames=2)
+    result = decode(modem, record(modem, 67e6, 4), 67e6, gmi=False)
+    assert result.bit_errors == 0
+    assert result.evm_db < -38
+
+
+@pytest.mark.parametrize("sfo_ppm", [-1000, 1000])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"training_symbols": 64, "data_symbols": 20},
+        {"spatial": "svd", "channels": 4, "fft_size": 512, "subcarriers": 40, "first_subcarrier": 60},
+        {"carrier": "cap", "bands": 16, "rolloff": 1, "span": 40, "data_symbols": 40},
+    ],
+    ids=["64 symbols", "4 by 4", "cap"],
+)
+def test_a_training_that_the_clock_smears_is_found(keys, sfo_ppm):
+    modem = modem_of({"data_symbols": 10, "order": 4, "frames": 2, **keys})
+    rate_hz = 1.2 * modem.sample_rate_hz
+    result = decode(modem, record(modem, rate_hz, 4, snr_db=20, sfo_ppm=sfo_ppm), rate_hz, gmi=False)
+    assert (result.frames, result.frames_lost, result.bit_errors) == (3, 0, 0)
+    assert result.sfo_ppm == pytest.approx(sfo_ppm, abs=2)
+
+
+@pytest.mark.parametrize("skew_s", [-2e-6, 1e-6])
+def test_a_skewed_channel_that_starts_dark_is_found_when_it_returns(skew_s):
+    samples = record(TWO, 250e6, 7, start=0.5, skew_s=skew_s)
+    samples[1, : 2 * TWO.frame_samples] = 0
+    receiver = Receiver(TWO, 250e6)
+    frames = receiver.feed(samples + 0.005 * noise(2, samples.shape[1])) + receiver.finish()
+    sound = [np.array_equal(frame.bits, TWO.sent_bits[(frame.number + 1) % 3]) for frame in frames]
+    assert sound == [False] * 2 + [True] * 4
+
+
 def test_a_frame_cut_short_is_neither_decoded_nor_lost():
     result = decode(ONE, ONE.waveform.samples[:, 30:-30], 10e6)
     assert (result.frames, result.frames_lost) == (1, 0)
@@ -104,12 +140,17 @@ def noise(channels, count=200_000):
     return np.random.default_rng(5).standard_normal((channels, count))
 
 
+def unit_record():
+    return record(ONE, 10e6, 5) / ONE.waveform.rms
+
+
 FAILURES = {
     "zeros": (ONE, lambda: np.zeros((1, 50_000)), "silence", "silent"),
     "a level": (ONE, lambda: np.full((1, 50_000), 7, np.int8), "silence", "silent"),
     "noise": (TWO, lambda: noise(2), "silence", "silent"),
     "one code of noise": (ONE, lambda: np.rint(0.6 * noise(1)).astype(np.int8), "silence", "silent"),
     "two codes of noise": (ONE, lambda: (noise(1) > 0).astype(np.int8), "silence", "silent"),
+    "noise and hum": (ONE, lambda: noise(1) + 3 * np.cos(np.arange(200_000) / 9000), "silence", "silent"),
     "a dark channel": (TWO, lambda: record(TWO, 250e6, 5) * [[1], [0]], "silence", "channel 2"),
     "a channel of noise": (
         TWO,
@@ -122,6 +163,18 @@ FAILURES = {
     "hard-limited": (
         ONE,
         lambda: (record(ONE, 10e6, 5) * 1e5).clip(-127, 127).astype(np.int8),
+        "clipping",
+        "clipped",
+    ),
+    "clipped, then noise": (
+        ONE,
+        lambda: unit_record().clip(-1, 1) + 0.1 * noise(1, 5 * ONE.frame_samples),
+        "clipping",
+        "clipped",
+    ),
+    "clipped, then filtered": (
+        ONE,
+        lambda: lfilter([0.9, 0.1], 1, unit_record().clip(0, None)) + 0.01 * noise(1, 5 * ONE.frame_samples),
         "clipping",
         "clipped",
     ),
@@ -138,6 +191,7 @@ FAILURES = {
     "another precoder": (ONE, lambda: record(modem_of(pwc="sc"), 10e6, 5), "wrong-profile", "profile"),
     "another carrier": (ONE, lambda: record(modem_of(CAP), 50e6, 5), "wrong-profile", "profile"),
     "another seed": (ONE, lambda: record(modem_of(seed=2), 10e6, 5), "wrong-profile", "seed"),
+    "a longer loop": (ONE, lambda: record(modem_of(frames=4), 10e6, 9, snr_db=9), "wrong-profile", "frames"),
     "another rate": (ONE, lambda: record(ONE, 10.04e6, 5), "wrong-profile", "sample rate"),
     "swapped cables": (TWO, lambda: record(TWO, 250e6, 5)[::-1], "wrong-profile", "swapped"),
 }
@@ -149,6 +203,24 @@ def test_a_record_with_no_result_says_why(name):
     with pytest.raises(DecodeError, match=words) as failure:
         decode(modem, make(), modem.sample_rate_hz)
     assert failure.value.cause == cause
+
+
+TIME = np.arange(5 * ONE.frame_samples)
+POOR_LINKS = {
+    "noise": lambda x: x + 0.8 * noise(1, len(TIME)),
+    "coarse codes": lambda x: np.rint(0.8 * x).astype(np.int8),
+    "a soft LED": lambda x: np.tanh(x / 1.1),
+    "a strong tone": lambda x: x + 20 * np.cos(np.pi / 32 * TIME) + 0.4 * noise(1, len(TIME)),
+    "a step of the level": lambda x: x + 4 * (TIME > 19_000) + 0.4 * noise(1, len(TIME)),
+    "a fade over a frame's data": lambda x: x * (abs(TIME - 17_450) > 3900) + 0.2 * noise(1, len(TIME)),
+}
+
+
+@pytest.mark.parametrize("name", POOR_LINKS)
+def test_a_link_that_is_merely_poor_gets_its_ber(name):
+    result = decode(ONE, POOR_LINKS[name](unit_record()), 10e6, gmi=False)
+    assert result.frames == 4
+    assert 3.8e-3 < result.ber < 0.3
 
 
 def test_known_rails_tell_clipping_and_a_rare_peak_is_only_reported():

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from scipy.signal import resample
 from support.channel import CAP, FPGA, TWO_CHANNELS, modem_of, qam_ber, record
 
 from transceiver.modem import Measurement, decode
@@ -90,4 +91,16 @@ def test_the_interval_holds_the_true_ber_of_a_code_whose_errors_come_in_bursts()
     parts = [decode(modem, clean + deviation * noise, 10e6, gmi=False) for noise in noises]
     true_ber = Measurement.combine(parts).ber
     assert true_ber > 1e-3
-    assert sum(low <= true_ber <= high for low, high in (part.ber_interval for part in parts)) >= 86
+    assert sum(low <= true_ber <= high for low, high in (part.ber_interval for part in parts)) >= 91
+
+
+@pytest.mark.parametrize("sfo_ppm", [-1000, 0, 1000])
+def test_ofdm_without_a_guard_is_within_half_a_db_of_theory(sfo_ppm):
+    modem, snr_db = modem_of({"subcarriers": 108, "prefix": 0}, order=256, frames=2), snr_for(256, 1e-3)
+    period = np.roll(np.tile(modem.waveform.samples, 4), 9000, axis=1)
+    samples, rate_hz = resample(period, period.shape[1] * 131 // 96, axis=1), modem.sample_rate_hz * 131 / 96
+    deviation = np.sqrt(modem.waveform.cell_density_per_hz * rate_hz / 2 / 10 ** (snr_db / 10))
+    samples += np.random.default_rng(0).normal(0, deviation, samples.shape)
+    result = decode(modem, samples, rate_hz * (1 + sfo_ppm * 1e-6), gmi=False)
+    assert -0.2 < snr_db - snr_for(256, result.ber) < 0.3
+    assert result.evm_db == pytest.approx(-snr_db, abs=0.3)

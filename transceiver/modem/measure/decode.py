@@ -11,14 +11,16 @@ from ..modem import Modem
 from ..receiver.acquire import MAX_CLOCK_OFFSET
 from ..receiver.buffer import as_samples
 from ..receiver.receiver import Frame, Receiver
-from .inspection import clipped_fractions, is_white_noise, spectrum
-from .measurement import Measurement
+from .inspection import clipped_fractions, is_white_noise, piled_fractions, spectrum
+from .measurement import FEC_LIMIT, Measurement
 from .meter import Meter
 
 MAX_CLIPPED = 0.01
 _GMI_FRAMES = 4
 _CHANCE_BER = 0.45
+_MAX_FOREIGN = 0.01  # of the frames
 _DARK_SNR_DB = -13
+_FEWEST_FOR_GAUSSIAN = 4  # carriers; fewer pile up samples by themselves
 
 
 def decode(
@@ -43,12 +45,7 @@ def decode(
     if samples.shape[1] < (1 - 2 * MAX_CLOCK_OFFSET) * modem.frame_duration_s * sample_rate_hz - 2:
         raise _too_short(meter.receiver, samples.shape[1])
     clipped = clipped_fractions(samples, rails)
-    if clipped.max() > MAX_CLIPPED:
-        raise DecodeError(
-            "clipping",
-            f"channel {clipped.argmax() + 1} is clipped: {clipped.max():.1%} of its samples sit at a rail. "
-            "Widen the scope's vertical range or lower the drive",
-        )
+    _refuse_clipped(clipped)
     if estimator := meter.receiver.estimator:  # the paper averages over the record first
         first_pass = Receiver(modem, sample_rate_hz)
         first_pass.feed(samples)
@@ -60,6 +57,8 @@ def decode(
                 on_frames(frames)
     spectrum_db, span_hz = spectrum(samples, sample_rate_hz, modem.carrier.top_hz)
     measurement = conclude(meter, samples)
+    if rails is None and measurement.ber > FEC_LIMIT and modem.settings.carriers >= _FEWEST_FOR_GAUSSIAN:
+        _refuse_clipped(piled_fractions(samples))
     return replace(
         measurement, clipped_fraction=float(clipped.max()), spectrum_db=spectrum_db, spectrum_span_hz=span_hz
     )
@@ -70,7 +69,7 @@ def conclude(meter: Meter, samples: NDArray) -> Measurement:
     measurement, modem = meter.result(), meter.receiver.modem
     if measurement is None:
         raise _why_no_frame(meter.receiver, samples)
-    if measurement.ber > _CHANCE_BER:
+    if measurement.ber > _CHANCE_BER or meter.foreign_frames > _MAX_FOREIGN * measurement.frames:
         raise DecodeError(
             "wrong-profile",
             "frames were found, but their bits are not the ones that this profile sends. "
@@ -83,6 +82,15 @@ def conclude(meter: Meter, samples: NDArray) -> Measurement:
             "Check its cable, light source and alignment",
         )
     return measurement
+
+
+def _refuse_clipped(fractions: NDArray) -> None:
+    if fractions.max() > MAX_CLIPPED:
+        raise DecodeError(
+            "clipping",
+            f"channel {fractions.argmax() + 1} is clipped: {fractions.max():.1%} of its samples sit at a "
+            "rail. Widen the scope's vertical range or lower the drive",
+        )
 
 
 def _why_no_frame(receiver: Receiver, samples: NDArray) -> DecodeError:
@@ -99,7 +107,7 @@ def _why_no_frame(receiver: Receiver, samples: NDArray) -> DecodeError:
     if not acquirer.saw_training and all(row.min() == row.max() or is_white_noise(row) for row in samples):
         return DecodeError(
             "silence",
-            "the record is silent: it holds a steady level or white noise, and no frame. "
+            "the record is silent: it holds a steady level or noise, and no frame that stands out of it. "
             "Check the generator's output, the light and the cables",
         )
     if frames < 2 and (acquirer.saw_training or frames < 1.1):

@@ -11,6 +11,9 @@ _FEWEST_HITS = 10
 _FLICKER_CODES = 1  # a quiet ADC toggles between two codes, and neither is a rail
 _SPECTRUM_POINTS, _SPECTRUM_SEGMENTS = 128, 16
 _NOISE_BINS, _NOISE_SEGMENTS = 512, 256
+_SPUR_SHARE = 0.02  # of the bins
+_LEVELS, _FEWEST_CODES = 32, 16
+_PILE = 2.0  # times the density further in; a tanh as wide as the signal's rms gives less
 
 
 def clipped_fractions(samples: NDArray, rails: tuple[int, int] | None) -> NDArray[np.float64]:
@@ -37,12 +40,48 @@ def clipped_fractions(samples: NDArray, rails: tuple[int, int] | None) -> NDArra
     return fractions
 
 
+def piled_fractions(samples: NDArray) -> NDArray[np.float64]:
+    """For each channel, the share of samples at a rail that later noise or filtering has blurred.
+
+    The density of a multicarrier signal falls all the way from its mean. A rail is a pile on that slope.
+    """
+    return np.array([_piled_fraction(runs.astype(float)) for runs in _segments(samples, _RUN_SAMPLES, _RUNS)])
+
+
+def _piled_fraction(runs: NDArray) -> float:
+    codes = np.unique(runs)
+    if len(codes) < _FEWEST_CODES or _is_narrow(runs):
+        return 0.0
+    # A run that hardly moves lies in a fade, whose level is no rail.
+    spreads = runs.std(axis=1)
+    values = runs[spreads >= 0.5 * np.percentile(spreads, 90)].ravel()
+    low, high = np.percentile(values, [0.1, 99.9])
+    code = float(np.median(np.diff(codes)))
+    width = code * max(1, round((high - low) / _LEVELS / code))  # whole codes, so that bins fill alike
+    levels = np.floor((values.clip(low, high) - codes[0] + code / 2) / width).astype(int)
+    counts, middle = np.bincount(levels), int((values.mean() - codes[0] + code / 2) // width)
+    piled = 0
+    for outwards in (counts[middle:], counts[middle::-1]):
+        floor = np.minimum.accumulate(outwards)
+        piles = np.flatnonzero(outwards > _PILE * floor + 0.005 * len(values))
+        if len(piles):
+            piled += outwards[piles[0] :].sum()
+    return piled / len(values)
+
+
+def _is_narrow(runs: NDArray) -> bool:
+    """Whether a line or a drifting level, which pile up by themselves, holds most of the power."""
+    density = np.sort(_density(runs[None])[0])
+    return density[-4:].sum() > 0.8 * density.sum() or runs.var(axis=1).mean() < 0.5 * runs.var()
+
+
 def is_white_noise(row: NDArray) -> bool:
-    """Whether one channel's spectrum is flat, within what its length allows one to tell."""
+    """Whether one channel's spectrum is flat but for a spur or hum, within what its length can tell."""
     for size in (2 * _NOISE_BINS, 64 * _NOISE_BINS):  # the finer one sees a narrow signal near DC
         segments = _segments(row[None], min(size, max(len(row) // 16, 16)), _NOISE_SEGMENTS)
         density = _density(segments)[0, 2:-1][:_NOISE_BINS]
-        if np.abs(np.log(density / np.median(density))).max() > 0.4 + 6 / math.sqrt(segments.shape[1]):
+        outliers = np.abs(np.log(density / np.median(density))) > 0.4 + 6 / math.sqrt(segments.shape[1])
+        if outliers.mean() > _SPUR_SHARE:
             return False
     return True
 

@@ -16,6 +16,10 @@ from .measurement import Measurement, dispersion
 
 _CONSTELLATION_POINTS = 600
 _LOWEST_SNR, _HIGHEST_SNR = 1e-3, 1e15
+_SUSPECT_BER = 0.4
+# A record's frames share one channel estimate. From n training cells its error moves their noise by about
+# 2 / n, and their BER three times as much, which no scatter within the record shows.
+_ESTIMATE_SCATTER = 6.0
 
 
 @dataclass
@@ -69,6 +73,11 @@ class Meter:
             self._add(score)
             yield frames
 
+    @property
+    def foreign_frames(self) -> int:
+        """Frames that arrived well, and hold other bits than any that were sent."""
+        return self._totals["foreign"]
+
     def result(self) -> Measurement | None:
         """The totals so far, or None before the first frame."""
         if self._latest is None:
@@ -78,12 +87,14 @@ class Meter:
         clock = "timed" if totals["timed"] else "untimed"
         cell_snr = self._cell_snr()
         response, noise = self._channel(self._latest, cell_snr)
+        training_cells = frames * modem.training.cells[0].size
         return Measurement(
             bit_errors=errors,
             bits=frames * modem.bits_per_frame,
             frames=frames,
             frames_lost=max(self.receiver.frames_lost - self._lost_before, 0),
-            clustering=max(
+            clustering=errors * (_ESTIMATE_SCATTER / training_cells) ** 2
+            + max(
                 dispersion(frames * modem.data_symbols, errors, totals["symbol_squares"]),
                 dispersion(frames, errors, totals["frame_squares"]),
             ),
@@ -125,6 +136,11 @@ class Meter:
             "symbol_squares": int(np.vdot(score.errors, score.errors)),
             "error_energy": error_energy,
             "signal_energy": signal_energy,
+            "foreign": sum(
+                self._is_foreign(score, index)
+                for index, errors in enumerate(per_frame.tolist())
+                if errors > _SUSPECT_BER * self._modem.bits_per_frame
+            ),
             clock: count,
             f"{clock}_offset": float(batch.clock_offset.sum()),
         }
@@ -138,6 +154,14 @@ class Meter:
         self._totals.update(news)
         self._sums += score.branch_sums
         self._latest = batch
+
+    def _is_foreign(self, score: _Score, index: int) -> bool:
+        """Noise leaves the sent cells in place beneath it, and a fade takes their energy: this is neither."""
+        cells, sent = score.batch.cells[index], self._sent_cells[score.which[index]]
+        weights = score.batch.weights[index, ..., None].astype(float)
+        expected, seen = ((weights * np.abs(values) ** 2).sum() for values in (sent, cells))
+        shared = (weights * (cells * sent.conj()).real).sum()
+        return bool(expected > 2 * cells.size and 0.7 < seen / expected < 2 and abs(shared) < 0.5 * expected)
 
     def _gmi(self) -> float | None:
         if not self._soft:
