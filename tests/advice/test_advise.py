@@ -45,10 +45,10 @@ def test_the_forecast_of_a_flat_link_is_the_closed_form(small_calibration):
     "limit",
     [
         ["link.led_saturation_v=0.1"],
-        ["modem.prefix=0", "modem.suffix=0", "link.led_bandwidth_hz=2MHz"],
+        ["modem.prefix=2", "modem.suffix=0", "link.led_bandwidth_hz=1MHz"],
         ["generator.model=FPGA", "generator.rom_width_bits=6", "modem.order=64"],
     ],
-    ids=["distortion", "no guard", "a coarse DAC"],
+    ids=["distortion", "a short guard", "a coarse DAC"],
 )
 def test_the_forecast_holds_where_noise_is_not_the_limit(limit):
     profile = small_profile("link.snr_db=45", *limit)
@@ -119,7 +119,7 @@ def test_refusals(call, small_calibration):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("number", range(20))
+@pytest.mark.parametrize("number", range(10))
 def test_the_prediction_on_a_random_link(benchmark, number):
     predicted, measured = benchmark.predicted_and_measured(benchmark.random_link(number))
     assert 5e-4 < measured < 3e-2

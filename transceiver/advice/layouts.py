@@ -154,7 +154,9 @@ class Layouts:
         size = max(math.ceil(rate_hz / top_hz * (first + count - 1)), 2 * (first + count))
         guard = place.guard / finer * 2 ** (-place.step / STEPS_IN_AN_OCTAVE)  # the same time on any grid
         keys: dict[str, Any] = {"subcarriers": count, "first_subcarrier": first, "fft_size": size}
-        keys |= {"prefix": 2 * round(guard * size / 2), "bandwidth_hz": _rounded(count * rate_hz / size, 6)}
+        # The receiver's window lands on the scope's samples, so the guard spans at least about one each way.
+        prefix = 2 * max(round(guard * size / 2), math.ceil(rate_hz / top_hz / 4))
+        keys |= {"prefix": prefix, "bandwidth_hz": _rounded(count * rate_hz / size, 6)}
         if place.spatial == "svd":  # with less, a weak eigenchannel loses up to a decibel
             keys["training_symbols"] = _SVD_TRAININGS * own.channels
         if not place.is_lean:

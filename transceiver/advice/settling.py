@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from transceiver.advice.forecast import Forecast, converters_of
 from transceiver.advice.layouts import Layout, Layouts, Place, Scheme
 from transceiver.advice.loading import loudest_output_db, with_loading
-from transceiver.bench.fitting import build_modem
+from transceiver.bench.fitting import build_modem, level_loss_db
 from transceiver.modem import Modem, SchemeError
 from transceiver.modem.adaptation import revised
 from transceiver.profile import Profile
@@ -84,7 +84,7 @@ def _loaded_without_a_high_peak(layout: Layout, forecast: Forecast, aim_ber: flo
         settings = with_loading(settings, snr, polish=True)
         headroom_db = round(settings.headroom_db + loudest_output_db(settings), 1)
         modem = build_modem(layout.profile, revised(settings, headroom_db=headroom_db))
-        loss_db = -20 * math.log10(modem.waveform.scale * modem.carrier.unit_rms) - headroom_db
+        loss_db = level_loss_db(modem)
         tried.append((loss_db, modem, aim_ber))
         if loss_db < _NEGLIGIBLE_DB:
             break

@@ -120,6 +120,11 @@ def waveform(
     return build_modem(calibrated_profile(load_profile(profile), calibration, warn), payload=payload).waveform
 
 
+def level_loss_db(modem: Modem) -> float:
+    """How far a peak above the headroom has scaled the whole waveform down."""
+    return -20 * math.log10(modem.waveform.scale * modem.carrier.unit_rms) - modem.settings.headroom_db
+
+
 def waveform_sha256(modem: Modem) -> str:
     """A fingerprint of the sent samples."""
     codes = np.rint(np.asarray(modem.waveform.samples, np.float64) * _HASH_SCALE).astype("<i2")

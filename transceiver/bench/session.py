@@ -19,6 +19,7 @@ from transceiver.bench.fitting import (
     Notify,
     build_modem,
     generator_limits,
+    level_loss_db,
     open_calibration,
     playable_modem,
     warn,
@@ -36,6 +37,8 @@ if TYPE_CHECKING:
     from transceiver.bench.calibrated import CalibrationSource
 
 __all__ = ["Bench", "Notify", "check_levels", "warn"]
+
+_NOTABLE_LOSS_DB = 0.2
 
 
 class Bench:
@@ -199,6 +202,11 @@ class Bench:
             self._tell(
                 f"a record of {acquisition.points} points may miss some of the payload's {modem.frames} "
                 f"frames: it takes {needed} captures to be 99 % sure of seeing them all"
+            )
+        if modem.settings.mapper == "loaded" and (loss_db := level_loss_db(modem)) > _NOTABLE_LOSS_DB:
+            self._tell(
+                f"a peak in these bits lowers the level by {loss_db:.1f} dB, which loading tables may not "
+                "allow for: try another --seed, or advise with this one"
             )
         self.play(modem.waveform.samples, modem.sample_rate_hz)
         self.listen(acquisition)
