@@ -1,10 +1,12 @@
 import errno
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -115,6 +117,38 @@ def test_a_capture_without_a_frame_is_counted(call, monkeypatch):
     assert (fields["failed_captures"], fields["failures"], fields["outage"]) == (1, {"silence": 1}, 1 / 3)
     assert (fields["ber"], fields["under_fec_limit"]) == (0, False)
     assert call("decode", fields["run"], status=1) == fields
+
+
+def test_a_run_warns_of_a_small_disk_and_stops_before_it_is_full(capsys, monkeypatch, tmp_path):
+    usage, free = shutil.disk_usage(tmp_path), iter([20e6, 20e6, 20e6, 1e6])
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: usage._replace(free=next(free)))
+    assert main(["run", *SMALL, "--mock", "--captures", "100000", "--out", "long"]) == 1
+    err = capsys.readouterr().err
+    for words in ("the run may need", "the 2 capture(s) taken so far", "long: the disk is full"):
+        assert words in err
+
+
+def test_one_kind_of_file_given_for_another_is_named(call, tmp_path):
+    call("run", *SMALL, "--mock", "--out", "old")
+    (tmp_path / "plan.yaml").write_text("profile: cap-mm\ncaptures: 1\n")
+    (tmp_path / "bench.yaml").write_text("extends: cap-mm\n")
+    for arguments, message in (
+        ("run old --mock", str(Path("old/setups/0000/profile.yaml"))),
+        ("report old/run.json", "it is a file"),
+        ("run plan.yaml --mock", "is a campaign plan"),
+        ("campaign bench.yaml --mock --out new", "is a profile"),
+        ("decode cap-mm bench.yaml --payload-out bench.yaml --force", "is an input"),
+        ("stream fpga-sfo plan.yaml --payload-out plan.yaml --force", "is an input"),
+    ):
+        assert message in call(*arguments.split(), status=2)["error"]
+
+
+def test_a_stream_without_a_frame_says_how_it_was_read(call):
+    call("waveform", "fpga-sfo", "--out", "sent.npy")
+    np.tile(100 * np.load("sent.npy")[0], 4).astype(np.int8).tofile("raw")
+    arguments = ("stream", "fpga-sfo", "raw", "--sample-rate", "10M")
+    assert "1 channel(s) of int16 at 10 MS/s" in call(*arguments, status=1)["error"]
+    assert call(*arguments, "--format", "int8")["ber"] == 0
 
 
 def test_a_dark_link_gives_an_error_and_no_ber(call):

@@ -3,6 +3,7 @@ import sqlite3
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import PureWindowsPath
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from instruments.errors import InputError
 from instruments.record import Record
 from transceiver.profile import load_profile
 from transceiver.store import Manifest, RunWriter, Setup, StoredRun, new_run_folder
+from transceiver.store.results import _sqlite_uri
 
 
 def record(value):
@@ -153,3 +155,8 @@ def test_newer_and_damaged_folders_are_refused(folder, name, damage, message):
     with pytest.raises(InputError, match=message), StoredRun(folder) as run:
         run.setup(0)
         run.record(list(run.rows())[1])
+
+
+def test_a_windows_share_is_not_given_to_sqlite_as_a_host():
+    assert _sqlite_uri(PureWindowsPath(r"\\nas\lab\my run\r.sqlite")) == "file:////nas/lab/my%20run/r.sqlite"
+    assert _sqlite_uri(PureWindowsPath(r"C:\run\r.sqlite")) == "file:///C:/run/r.sqlite"

@@ -22,7 +22,6 @@ from transceiver.bench.running import Progress, no_progress
 from transceiver.bench.session import Notify, warn
 from transceiver.modem import Modem, Playback
 from transceiver.profile import Profile, load_profile
-from transceiver.profile.quantities import format_quantity
 from transceiver.profile.sweep import describe
 from transceiver.store import StoredRun
 from transceiver.store.results import Row
@@ -77,8 +76,8 @@ def decode_records(
     for record in records:
         if record.sample_rate_hz is None:
             raise InputError(
-                f"{source} does not state its sample rate: give --sample-rate (the profile's waveform "
-                f"itself is at {format_quantity(modem.sample_rate_hz, 'S/s', 10)})"
+                f"{source} does not state its sample rate: give --sample-rate, the scope's for a capture, or "
+                f"{modem.sample_rate_hz:.10g} for what `waveform` saved"
             )
         wanted = _wanted_channels(record, profile, modem.channels, source)
         outcomes.append(decode_record(modem, wanted, recovery=recovery))

@@ -44,7 +44,7 @@ def fit_playback(profile: Profile) -> Playback:
     if modem.transmitters > limits.channels:
         raise InputError(
             f"generator.model: the {limits.model} has {limits.channels} output(s), and the scheme needs "
-            f"{modem.transmitters}; use one channel, with modem.spatial=siso"
+            f"{modem.transmitters}; choose a model with more, or use one channel, with modem.spatial=siso"
             + (" and modem.pwc=sc" if modem.pwc in ("sch", "2d") else "")
         )
     rate_hz = limits.nearest_rate_hz(

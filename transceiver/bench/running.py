@@ -11,6 +11,7 @@ from transceiver.bench.session import Bench, Notify, warn
 from transceiver.bench.sites import Emulators
 from transceiver.profile import Profile
 from transceiver.store import Manifest, RunWriter, new_run_folder
+from transceiver.store.space import check_space, shortage
 
 if TYPE_CHECKING:
     from transceiver.bench.calibrated import CalibrationSource
@@ -59,6 +60,9 @@ def run(
         for done in range(captures):
             progress("Capturing", done, captures)
             record = bench.capture()
+            check_space(store.path, record.codes.nbytes)
+            if not done and (warning := shortage(store.path, captures * record.codes.nbytes, "run")):
+                notify(warning)
             row = store.add_capture(record, setup)
             progress("Decoding", done, captures)
             outcomes.append(decode_record(bench.modem, record))

@@ -1,6 +1,5 @@
 """A campaign's folder: starting it, telling whether a plan is the one it was started with, and free space."""
 
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -8,12 +7,9 @@ from typing import Any
 
 from instruments.errors import InputError, MeasurementError
 from transceiver.campaign.plan import Plan
-from transceiver.profile.quantities import format_quantity
 from transceiver.profile.sweep import describe_value
 from transceiver.store import Manifest, RunWriter, StoredRun
 from transceiver.store.reader import MANIFEST
-
-RESERVE_BYTES = 16_000_000  # left free for the results of captures that are still being decoded
 
 # How the instruments are reached may change between two sittings. What is measured may not.
 _FREE_TO_CHANGE = (
@@ -62,20 +58,6 @@ def open_campaign(plan: Plan, folder: Path, emulated: bool) -> Iterator[RunWrite
         raise
     finally:
         store.close()
-
-
-def free_bytes(folder: Path) -> int:
-    """The free space where `folder` is, or will be."""
-    folder = folder.absolute()
-    return shutil.disk_usage(next(path for path in (folder, *folder.parents) if path.exists())).free
-
-
-def check_space(folder: Path, needed_bytes: int) -> None:
-    """Stops the campaign while there is still room to finish what is under way."""
-    if (free := free_bytes(folder)) < needed_bytes + RESERVE_BYTES:
-        raise MeasurementError(
-            f"{folder}: the disk is full, with {format_quantity(free, 'B', 3)} free; make room"
-        )
 
 
 def _manifest(plan: Plan, emulated: bool) -> Manifest:

@@ -10,11 +10,11 @@ from typing import Self
 
 from instruments.record import Record
 from transceiver.bench.result import Outcome, decode_record
-from transceiver.campaign.folder import check_space
 from transceiver.campaign.plan import PlanSettings
 from transceiver.modem import Modem
 from transceiver.profile.sweep import describe
 from transceiver.store import Row, RunWriter
+from transceiver.store.space import check_space
 
 Publish = Callable[[Outcome, str], None]  # a capture's outcome, and its point's settings in words
 

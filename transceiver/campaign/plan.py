@@ -90,6 +90,8 @@ def load_plan(
     else:
         path = find_plan(source)
         tree, name, where, beside = read_yaml(path), path.stem, str(source), path.parent
+    if "profile" not in tree and tree.keys() & {"extends", *Profile.model_fields}:
+        raise InputError(f"{where} is a profile, not a plan: `transceiver profiles bubbles` prints one")
     maps = {key: _map(tree.pop(key, None), f"{where}: {key}") for key in _MAPS}
     named = tree.pop("profile", None)
     settings = _settings(tree, where, captures)

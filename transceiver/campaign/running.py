@@ -16,15 +16,15 @@ from transceiver.bench.signals import signals_held, stop_on_signals
 from transceiver.bench.sites import Emulators
 from transceiver.campaign.conductor import Ask, Conductor
 from transceiver.campaign.estimate import estimate
-from transceiver.campaign.folder import captures_taken, free_bytes, is_started, open_campaign
+from transceiver.campaign.folder import captures_taken, is_started, open_campaign
 from transceiver.campaign.modems import Modems
 from transceiver.campaign.pipeline import Pipeline, Publish
 from transceiver.campaign.plan import Plan, load_plan
 from transceiver.campaign.rig import Rig
 from transceiver.campaign.statistics import PointStatistics, run_statistics
-from transceiver.profile.quantities import format_quantity
 from transceiver.profile.sweep import describe
 from transceiver.store import RunWriter
+from transceiver.store.space import shortage
 
 
 @dataclass(frozen=True)
@@ -67,11 +67,8 @@ def run_campaign(
     log_path = None if log_scpi is None else Path(log_scpi)
     if log_path and is_started(folder):
         log_path = _unused(log_path)
-    if left.disk_bytes > (free := free_bytes(folder)):
-        needed, free_text = (format_quantity(size, "B", 3) for size in (left.disk_bytes, free))
-        notify(
-            f"the campaign may need {needed}, and {free_text} are free: it will stop when the disk is full"
-        )
+    if warning := shortage(folder, left.disk_bytes, "campaign"):
+        notify(warning)
 
     with stop_on_signals(), open_campaign(plan, folder, emulated) as store:
         if (done := store.count()) and done < total:

@@ -70,10 +70,11 @@ def _rehearse(plan: "Plan", out: Path | None, mock: bool, as_json: bool) -> None
     from dataclasses import asdict
 
     from transceiver.campaign.estimate import estimate, missing_addresses
-    from transceiver.campaign.folder import captures_taken, free_bytes
+    from transceiver.campaign.folder import captures_taken
     from transceiver.campaign.modems import Modems
     from transceiver.campaign.schedule import round_count
     from transceiver.profile.quantities import format_quantity
+    from transceiver.store.space import free_bytes
 
     taken = captures_taken(plan, out, mock) if out else [0] * len(plan.points)
     left, free = estimate(plan, taken, mock, Modems()), free_bytes(out or Path())

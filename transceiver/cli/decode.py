@@ -51,7 +51,7 @@ def command(
     if files and (scheduler is not None or point is not None):
         raise click.UsageError("--scheduler and --point are for a stored run, not capture files")
     if payload_out is not None:
-        options.check_output(payload_out, force)
+        options.check_output(payload_out, force, [source, *files])
 
     from instruments.files import read_capture
 

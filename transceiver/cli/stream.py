@@ -57,7 +57,7 @@ def command(
     interleaved.
     """
     if payload_out is not None:
-        options.check_output(payload_out, force)
+        options.check_output(payload_out, force, [source])
 
     from transceiver.bench.fitting import calibrated_profile
     from transceiver.profile.quantities import format_quantity

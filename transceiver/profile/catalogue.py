@@ -49,6 +49,8 @@ def _find(name: str | Path, beside: Path | None, builtins: dict[str, Path], kind
     for candidate in (path, Path(f"{path}.yaml"), Path(f"{path}.yml")):
         if os.path.exists(candidate) and not os.path.isdir(candidate):  # noqa: PTH110, PTH112 (never raise)
             return candidate
+    if kind == "profile" and os.path.isfile(stored := path / "setups" / "0000" / "profile.yaml"):  # noqa: PTH113
+        raise InputError(f"{path} is a stored run, not a profile; its profile is {stored}")
     if os.path.isdir(path):  # noqa: PTH112
         raise InputError(f"{path} is a folder, not a {kind}")
     close = difflib.get_close_matches(Path(name).stem.lower(), builtins, 1)

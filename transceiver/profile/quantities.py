@@ -74,7 +74,7 @@ def parse_count(text: str, key: str) -> int:
 def format_quantity(value: float, symbol: str, digits: int = 6) -> str:
     """`value` with an SI prefix, such as `1.25 GS/s`."""
     value = float(f"{value:.{digits}g}")
-    for prefix, power in (("G", 9), ("M", 6), ("k", 3), ("", 0), ("m", -3), ("u", -6), ("n", -9)):
+    for prefix, power in zip(("T", "G", "M", "k", "", "m", "u", "n"), range(12, -10, -3), strict=True):
         if abs(value) >= 10.0**power:
             return f"{value / 10.0**power:.{max(digits, 3)}g} {prefix}{symbol}"
     return f"{value:g} {symbol}"
@@ -92,7 +92,9 @@ def _exact_value(text: str, key: str) -> Decimal:
     factor = _factor((match[4] or "").replace(" ", ""), unit)
     if factor is None:
         wanted = f"a quantity in {unit.symbol}" if unit.symbol else "a number without a unit"
-        hint = " (m is milli and M is mega)" if (match[4] or "")[:1] in ("m", "M") and unit.prefixes else ""
+        suffix = (match[4] or "").replace(" ", "")
+        mixed_up = suffix[:1] in ("m", "M") and _factor(suffix[0].swapcase() + suffix[1:], unit) is not None
+        hint = " (m is milli and M is mega)" if mixed_up else ""
         raise ValueError(f"{text!r} is not {wanted}{hint}")
     return Decimal(f"{match[1]}{digits}e{match[3] or 0}") * factor
 

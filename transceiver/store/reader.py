@@ -24,7 +24,8 @@ class StoredRun:
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
         if not self.path.is_dir():
-            raise InputError(f"{path} is not a stored run: there is no such folder")
+            cause = "it is a file, and a run is a folder" if self.path.exists() else "there is no such folder"
+            raise InputError(f"{path} is not a stored run: {cause}")
         if not (self.path / MANIFEST).is_file():
             raise InputError(f"{path} is not a stored run: it has no {MANIFEST}")
         self.manifest = read_manifest(self.path / MANIFEST)

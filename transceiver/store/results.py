@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import astuple, dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, Literal
 
 from instruments.errors import InputError, MeasurementError
@@ -51,6 +51,12 @@ class Row:
     message: str | None = None
     measurement: dict[str, Any] | None = None
     amplitude_v: list[float] | None = None  # each channel's received signal, with or without a frame
+
+
+def _sqlite_uri(path: PurePath) -> str:
+    """SQLite takes no host in a URI, so a Windows share (or a drive mapped to one) goes in its path."""
+    uri = path.as_uri()
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
 
 
 class Results:
@@ -116,9 +122,7 @@ class Results:
             raise InputError(f"{self._path} is damaged: capture {capture} cannot be read") from None
 
     def _connect(self, path: Path, mode: str) -> sqlite3.Connection:
-        address = f"{path.resolve().as_uri()}?mode={mode}".replace(
-            "file://", "file:////", path.drive[:1] == "\\"
-        )
+        address = f"{_sqlite_uri(path.resolve())}?mode={mode}"
         connection = sqlite3.connect(
             address, uri=True, timeout=30, isolation_level=None, check_same_thread=False
         )

@@ -129,6 +129,10 @@ def stream(
             if recovery:
                 recovery.save()
             outcome = monitor.outcome()
+    if outcome.cause == "wrong-profile":
+        reading = f"{modem.channels} channel(s) of {sample_format} at {format_quantity(rate_hz, 'S/s', 10)}"
+        hint = f"The stream was read as {reading}: see --format and --sample-rate"
+        outcome = replace(outcome, message=f"{outcome.message}. {hint}")
     broken = reader.error and f"{source} broke off: {reader.error.strerror or reader.error}"
     return StreamResult(
         modem,
