@@ -9,6 +9,7 @@ modem:
   fft_size: 256
   subcarriers: 108
   prefix: 0
+  headroom_db: 15         # these codewords have a mean, which raises the peaks
 
 generator:
   model: AWG7101

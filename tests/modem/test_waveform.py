@@ -8,11 +8,19 @@ from transceiver.modem.carriers.cap import root_raised_cosine
 from transceiver.modem.sequences import PRBS_LENGTH, prbs
 
 
-def test_the_bits_are_the_maximal_length_sequence():
+def test_the_bits_are_a_maximal_length_sequence():
     bits = prbs(PRBS_LENGTH + 500, seed=4)
-    assert np.array_equal(bits, max_len_seq(17, bits[:17], len(bits), taps=[3])[0])
-    assert bits[:PRBS_LENGTH].sum() == 2**16
+    period = max_len_seq(17, taps=[3])[0][np.arange(PRBS_LENGTH) * 1009 % PRBS_LENGTH]
+    assert bits.tobytes() in np.tile(period, 3).tobytes()
+    correlation = np.fft.ifft(np.abs(np.fft.fft(1 - 2.0 * bits[:PRBS_LENGTH])) ** 2).real
+    assert np.abs(correlation[1:] + 1).max() < 1e-6
     assert not np.array_equal(bits[:17], prbs(17, seed=5))
+
+
+@pytest.mark.parametrize("pwc", ["none", "sch"])
+def test_no_seed_has_a_peak_that_costs_a_db_of_drive(pwc):
+    peaks_db = [modem_of(TWO_CHANNELS, seed, pwc=pwc).waveform.papr_db for seed in range(1, 13)]
+    assert max(peaks_db) < 15
 
 
 def test_paper_001s_frame():
@@ -53,6 +61,11 @@ def test_the_signal_fills_its_band_at_the_stated_density_and_drive(base):
     assert density[frequencies_hz > 1.1 * modem.carrier.top_hz].sum() < 0.01 * density.sum()
     assert np.abs(wave.samples).max() <= 1
     assert 20 * np.log10(wave.rms) == pytest.approx(-14, abs=0.4)
+
+
+def test_clipping_keeps_the_level_and_touches_only_the_peaks():
+    roomy, clipped = modem_of().waveform, modem_of(headroom_db=8, clip=True).waveform
+    assert clipped.samples == pytest.approx((roomy.samples * 10 ** (6 / 20)).clip(-1, 1))
 
 
 def test_too_little_headroom_scales_the_waveform_and_clips_nothing():
