@@ -28,9 +28,9 @@ function [worst, samples] = rebuild_waveform(file)
     cells = reshape(w.cells(channel, :, :), [], carriers).';
     cells(:, logical(w.is_data)) = reshape(Y(:, min(channel, streams), :), carriers, []);
     if strcmp(modem.carrier, 'ofdm')
-      samples(channel, :) = w.scale * ofdm(cells, w);
+      samples(channel, :) = min(max(w.scale * ofdm(cells, w), -1), 1);
     else
-      samples(channel, :) = w.scale * cap(cells, w, modem.bandwidth_hz);
+      samples(channel, :) = min(max(w.scale * cap(cells, w, modem.bandwidth_hz), -1), 1);
     end
   end
   worst = max(abs(samples(:) - w.samples(:)));

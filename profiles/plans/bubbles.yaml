@@ -12,6 +12,7 @@ sweep:
 
 set:
   scope.sample_rate_hz: 500 MS/s  # a record of 2 ms, shorter than a fade
+  modem.clip: true                # so that no rare peak costs one scheme some drive
   pump.model: LCUS
   # pump.port: COM3
   pump.settle_s: 5 s

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from benchmarks._measuring import row
 
 import transceiver
 from instruments.mock.link import Link
@@ -109,11 +110,11 @@ def predicted_and_measured(profile: Profile) -> tuple[float, float]:
     return calibrated.forecast(fitted, build_modem(fitted)).ber(), measure(fitted).ber
 
 
-def advised(profile: Profile) -> tuple[Result, float]:
+def advised(profile: Profile, keep_power: bool = False) -> tuple[Result, float]:
     """The advised file, measured on its own modelled link; and the CPU time that the advice took."""
     calibration = transceiver.calibrate(profile, mock=True, notify=_quiet)
     started = time.process_time()
-    advice = transceiver.advise(profile, calibration, notify=_quiet)
+    advice = transceiver.advise(profile, calibration, keep_power=keep_power, notify=_quiet)
     spent_s = time.process_time() - started
     with tempfile.TemporaryDirectory() as folder:
         advice.save(path := Path(folder, "advised.yaml"))
@@ -160,22 +161,16 @@ def run(quick: bool) -> list[dict]:
     rows = [{"name": name, "value": max(factors), "unit": "x", "target": "<= 1.5"}]
     for ratio in RATIOS[1:2] if quick else RATIOS:
         profile = load_profile("sdt-pwc", {"link.ratio": ratio})
-        result, spent_s = advised(profile)
-        name = f"advise, ratio {ratio:g}"
-        rows.append({"name": f"{name}: CPU time", "value": spent_s, "unit": "s", "target": "< 20"})
-        rows.append(
-            {"name": f"{name}: measured BER", "value": result.ber, "unit": "", "target": f"<= {FEC_LIMIT}"}
-        )
-        for same_link in (True, False):
-            scheme, fixed = best_fixed(profile, same_link)
-            rates = result.modem.net_rate_bps / 1e6, fixed.modem.net_rate_bps / 1e6
-            rows.append(
-                {
-                    "name": f"{name}: net rate over {scheme}, same {'link' if same_link else 'Es/N0'}",
-                    "value": rates[0] / rates[1],
-                    "unit": "x",
-                    "target": ">= 1.25",
-                    "note": "{:.0f} against {:.0f} Mb/s".format(*rates),
-                }
-            )
+        baselines = {"link": best_fixed(profile, True), "Es/N0": best_fixed(profile, False)}
+        for held, keep_power in (("peak", False), ("peak and mean power", True)):
+            result, spent_s = advised(profile, keep_power)
+            name = f"ratio {ratio:g}, equal {held}"
+            rows.append(row(f"{name}: CPU time", spent_s, "s", target="< 20"))
+            rows.append(row(f"{name}: measured BER", result.ber, target=f"<= {FEC_LIMIT}"))
+            for same, (scheme, fixed) in baselines.items():
+                rates = result.modem.net_rate_bps / 1e6, fixed.modem.net_rate_bps / 1e6
+                note = "{:.0f} against {:.0f} Mb/s of {}".format(*rates, scheme)
+                rows.append(
+                    row(f"{name}: gain, same {same}", rates[0] / rates[1], "×", target=">= 1.25", note=note)
+                )
     return rows

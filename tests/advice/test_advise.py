@@ -1,8 +1,8 @@
-import importlib.util
 from pathlib import Path
 
 import numpy as np
 import pytest
+from benchmarks import advise as benchmark
 from scipy.special import erfc
 from support.small_bench import SMALL_OPTIONS, small_profile
 
@@ -17,15 +17,6 @@ from transceiver.modem import FEC_LIMIT, ModemSettings
 from transceiver.modem.coding import predict_ber
 
 SMALL = ["fpga-sfo", *SMALL_OPTIONS, "--set", "link.snr_db=22"]
-
-
-@pytest.fixture(scope="module")
-def benchmark():
-    spec = importlib.util.spec_from_file_location(
-        "advise", Path(__file__).parents[2] / "scripts/benchmarks/advise.py"
-    )
-    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-    return module
 
 
 def test_the_forecast_of_a_flat_link_is_the_closed_form(small_calibration):
@@ -120,7 +111,7 @@ def test_refusals(call, small_calibration):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("number", range(10))
-def test_the_prediction_on_a_random_link(benchmark, number):
+def test_the_prediction_on_a_random_link(number):
     predicted, measured = benchmark.predicted_and_measured(benchmark.random_link(number))
     assert 5e-4 < measured < 3e-2
     assert predicted / 1.5 < measured < predicted * 1.5

@@ -75,7 +75,6 @@ class Advice:
             f"# Advised for one calibrated link: {best.name}\n"
             f"# Predicted: {format_quantity(best.net_rate_bps, 'b/s', 4)} net "
             f"at a BER of {best.predicted_ber:.1e}{margin}\n"
-            f"# That holds for seed {profile.seed}: other bits may have a peak that lowers the level\n"
         )
         sections = [dump_yaml({name: keys}) for name, keys in (tree | {"modem": dict(tables_last)}).items()]
         atomic.write_text(path, "\n".join([header, *sections]), overwrite)
@@ -104,6 +103,7 @@ def describe(option: Option) -> dict[str, Any]:
         **modem.model_dump(include={"carrier", "spatial", "mapper", "pwc"}),
         "order": None if modem.mapper == "loaded" else modem.order,
         "amplitude_vpp": option.profile.generator.amplitude_vpp,
+        "headroom_db": modem.headroom_db,
         **{name: getattr(option, name) for name in figures},
     }
 
@@ -114,6 +114,7 @@ def advise(
     *,
     fading_margin_db: float = 0.0,
     raise_drive: bool = False,
+    keep_power: bool = False,
     verify: bool = False,
     mock: bool | Emulators = False,
     log_scpi: str | Path | None = None,
@@ -122,8 +123,9 @@ def advise(
 ) -> Advice:
     """Ranks schemes for the calibrated link and the profile's instruments by predicted net rate.
 
-    The drive stays at or below the profile's own, or with `raise_drive` its safety limit. `verify` measures
-    the best few on the bench, which with `mock` replays the calibration.
+    The amplitude stays at or below the profile's own, or with `raise_drive` its safety limit. Within that,
+    rare peaks are clipped for more mean power, unless `keep_power`. `verify` measures the best few on the
+    bench, which with `mock` replays the calibration.
     """
     if not 0 <= fading_margin_db <= MAX_MARGIN_DB:
         raise InputError(
@@ -143,7 +145,7 @@ def advise(
     current = _current(profile, modem, calibrated, fading_margin_db, notify)
 
     layouts = Layouts(profile, calibrated.in_volts(profile, modem), fading_margin_db, TARGET_BER)
-    options = Search(layouts, _amplitudes_vpp(profile, calibrated, raise_drive)).options(progress)
+    options = Search(layouts, _amplitudes_vpp(profile, calibrated, raise_drive), keep_power).options(progress)
     if not options:
         cause = "the link is too weak" if layouts.any_reachable else layouts.refusal
         raise MeasurementError(f"no scheme is predicted to stay under the FEC limit: {cause}")

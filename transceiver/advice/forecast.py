@@ -24,8 +24,6 @@ from transceiver.profile import Profile
 
 RECEIVER_LOSS_DB = {"ofdm": 0.05, "cap": 0.1}  # of sync and channel estimation, against perfect knowledge
 
-SAFE_HEADROOM_DB = 14.0  # with less, the level depends on the highest peak, and so on the bits
-
 _STAND_IN_SYMBOLS = 16
 _MOST_SAMPLES = 1 << 17  # of the real waveform that are rehearsed
 _AVERAGED_CELLS = 100
@@ -69,9 +67,7 @@ class Forecast:
         self.modem = modem
         carrier, settings = modem.carrier, modem.settings
         calibration = calibration.first_channels(modem.channels)
-        rms = 10 ** (-settings.headroom_db / 20)
-        if not stand_in or settings.headroom_db < SAFE_HEADROOM_DB:
-            rms = modem.waveform.scale * carrier.unit_rms
+        rms = 10 ** (-settings.headroom_db / 20) if stand_in else modem.waveform.scale * carrier.unit_rms
         point = OperatingPoint(
             amplitude_vpp=amplitude_vpp,
             headroom_db=-20 * math.log10(min(rms, 1)),
@@ -86,7 +82,9 @@ class Forecast:
         wanted = np.eye(modem.channels) if settings.spatial == "sdm" else np.ones((modem.channels,) * 2)
         if isinstance(carrier, Ofdm):
             volts = _drive(modem, stand_in, rms) * amplitude_vpp / 2
-            gain, errors = rehearse(carrier, volts, calibration, wanted)
+            gain, errors = rehearse(
+                carrier, volts, amplitude_vpp / 2 if settings.clip else math.inf, calibration, wanted
+            )
         else:
             gain = calibration.compression(point.rms_v)
             drive = point.model_copy(update={"band_hz": modem.band_hz})
@@ -152,11 +150,11 @@ class Forecast:
 
 
 def _drive(modem: Modem, stand_in: bool, rms: float) -> NDArray:
-    """Whole OFDM symbols `[channel, sample]`, in units of full scale."""
+    """Whole OFDM symbols `[channel, sample]`, in units of full scale, before any clipping."""
     carrier, settings = modem.carrier, modem.settings
     if not stand_in:
         symbols = max(_MOST_SAMPLES // carrier.symbol_samples, 4 * _STAND_IN_SYMBOLS)
-        return modem.waveform.samples[:, : symbols * carrier.symbol_samples]
+        return modem.unscaled_samples()[:, : symbols * carrier.symbol_samples] * modem.waveform.scale
     cells = qpsk_sequence("stand-in", (1, settings.streams, settings.carriers, _STAND_IN_SYMBOLS))
     cells = np.broadcast_to(cells, (1, modem.channels, *cells.shape[2:]))
     return carrier.modulate(cells) * (rms / carrier.unit_rms)

@@ -9,7 +9,7 @@ import numpy as np
 
 from calibration import Calibration
 from instruments.errors import InputError
-from transceiver.advice.forecast import SAFE_HEADROOM_DB, Forecast, converters_of
+from transceiver.advice.forecast import Forecast, converters_of
 from transceiver.advice.loading import load_streams
 from transceiver.bench.fitting import build_modem, generator_limits
 from transceiver.modem import ModemSettings, SchemeError
@@ -22,7 +22,7 @@ OCTAVES = 6
 _MOST_OVERSAMPLING = 8  # beyond this the generator's hold costs under 0.25 dB, whatever its rate
 _HIGHEST_TOP = 0.49  # of the generator's rate
 _LEAN_SUBCARRIERS, _LEAN_SYMBOLS = 256, 256
-_LEAN_POINTS = 1 << 17  # a longer loop is likelier to hold a peak that scales it down
+_LEAN_POINTS = 1 << 17  # as much as a forecast rehearses
 _SVD_TRAININGS = 4  # for each channel
 _KEPT_KEYS = {
     "ofdm": {"subcarriers", "first_subcarrier", "pilot_subcarrier", "pilot_interval"},
@@ -41,6 +41,7 @@ class Place(NamedTuple):
     step: int
     guard: float
     amplitude_vpp: float
+    headroom_db: float
     is_lean: bool
 
 
@@ -126,7 +127,7 @@ class Layouts:
         own = self.profile.modem
         keys = own.model_dump(include={"channels", *_KEPT_KEYS[place.carrier]})
         keys |= {"carrier": place.carrier, "spatial": place.spatial, "order": 4}
-        keys["headroom_db"] = max(own.headroom_db, SAFE_HEADROOM_DB)
+        keys |= {"headroom_db": place.headroom_db, "clip": True}
         levels: dict[str, Any] = {"amplitude_vpp": place.amplitude_vpp}
         if place.carrier == own.carrier:
             keys["data_symbols"] = own.data_symbols

@@ -1,4 +1,4 @@
-"""OFDM through a calibrated link without noise, to see what distortion and a short guard leave behind."""
+"""OFDM through a calibrated link without noise, to see what clipping, distortion and a short guard leave."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,14 +10,15 @@ from transceiver.modem.carriers.ofdm import Ofdm
 
 
 def rehearse(
-    carrier: Ofdm, volts: NDArray, calibration: Calibration, wanted: NDArray
+    carrier: Ofdm, volts: NDArray, clip_v: float, calibration: Calibration, wanted: NDArray
 ) -> tuple[NDArray, NDArray]:
     """Each source's gain `[tx]` after compression, and the errors `[rx, carrier, symbol]` at the scope.
 
     `volts [tx, sample]` is a loop of whole symbols. Light on paths `[rx, tx]` that are not `wanted` counts as
     error. An error's square is a one-sided density, in V^2/Hz.
     """
-    light = calibration.curves.apply(volts) if calibration.curves else volts
+    played = volts.clip(-clip_v, clip_v)
+    light = calibration.curves.apply(played) if calibration.curves else played
     gain = np.sum(light * volts, axis=1) / np.maximum(np.sum(volts**2, axis=1), 1e-300)
     rate_hz, symbol, length = carrier.sample_rate_hz, carrier.symbol_samples, volts.shape[1]
     points = fft.next_fast_len(length + 2 * symbol, real=True)  # the seam stays a symbol from either end

@@ -12,6 +12,7 @@ from transceiver.modem.coding import Code
 
 _ORDERS = tuple(2**bits for bits in range(1, 11))
 _GUARDS = (0, 0.008, 0.016, 0.025, 0.035, 0.06, 0.1, 0.16, 0.25, 0.5)
+_HEADROOMS_DB = (14.0, 12.0, 11.0)  # the first clips next to nothing
 _NARROWEST = OCTAVES * STEPS_IN_AN_OCTAVE
 _BEYOND_LOADING = 1.1  # a scheme with this many times the bits of loading is not worth a trial
 _INDEX_CELL_BITS = 2.5  # where loading carries more in a cell, an index mapper is far behind
@@ -21,7 +22,9 @@ _MEASURED = {"stream_ranking": "measured", "carrier_ranking": "measured"}
 class Search:
     """Loading sets each spatial mode's guard and drive. The other families then search order and band."""
 
-    def __init__(self, layouts: Layouts, amplitudes_vpp: list[float]) -> None:
+    def __init__(self, layouts: Layouts, amplitudes_vpp: list[float], keep_power: bool) -> None:
+        own_db = layouts.profile.modem.headroom_db
+        self._headrooms_db = (max(own_db, _HEADROOMS_DB[0]),) if keep_power else _HEADROOMS_DB
         self._layouts, self._amplitudes_vpp = layouts, amplitudes_vpp
 
     def options(self, progress: Callable[[str, int, int], None]) -> list[Option]:
@@ -82,7 +85,7 @@ class Search:
         """Climbs along one setting at a time. Of equals it takes the narrower band and the lower drive."""
         own_vpp = self._layouts.profile.generator.amplitude_vpp
         start_vpp = min(self._amplitudes_vpp, key=lambda amplitude: abs(amplitude - own_vpp))
-        start = Place(carrier, spatial, 0, _GUARDS[5], start_vpp, is_lean=False)
+        start = Place(carrier, spatial, 0, _GUARDS[5], start_vpp, self._headrooms_db[0], is_lean=False)
         place = self._climb(start, "step", range(_NARROWEST, -1, -STEPS_IN_AN_OCTAVE))
         if not self._loaded_rate(place):
             return None
@@ -90,7 +93,9 @@ class Search:
             if carrier == "ofdm" and self._layouts.is_still:
                 place = self._climb(place, "is_lean", (True, False))
             place = self._climb(place, "amplitude_vpp", self._amplitudes_vpp)
-            place = self._climb(place, "guard", _GUARDS) if carrier == "ofdm" else place
+            if carrier == "ofdm":
+                place = self._climb(place, "headroom_db", self._headrooms_db)
+                place = self._climb(place, "guard", _GUARDS)
             place = self._climb(place, "step", range(_NARROWEST, -1, -stride))
         return place
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from transceiver.advice.forecast import Forecast, converters_of
 from transceiver.advice.layouts import Layout, Layouts, Place, Scheme
 from transceiver.advice.loading import loudest_output_db, with_loading
-from transceiver.bench.fitting import build_modem, level_loss_db
+from transceiver.bench.fitting import build_modem
 from transceiver.modem import Modem, SchemeError
 from transceiver.modem.adaptation import revised
 from transceiver.profile import Profile
@@ -17,8 +17,6 @@ _ROUNDS = 6
 _STEPS_A_DECADE = 12  # of bandwidth, that lower the BER tenfold near the FEC limit
 _NEAR_TARGET = 0.95
 _HIGHEST_AIM = 0.02
-_TABLES_TRIED = 12
-_NEGLIGIBLE_DB = 0.05
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,7 @@ def settled_loading(name: str, layouts: Layouts, place: Place) -> Option | None:
     forecast, aim_ber, passed = layout.forecast, layout.target_ber, []
     for _ in range(_ROUNDS):
         try:
-            modem, aim_ber = _loaded_without_a_high_peak(layout, forecast, min(aim_ber, _HIGHEST_AIM))
+            modem = _loaded(layout, forecast, aim_ber := min(aim_ber, _HIGHEST_AIM))
         except SchemeError:
             break
         option, own = _option(name, layouts, layout, modem)
@@ -76,20 +74,12 @@ def settled_loading(name: str, layouts: Layouts, place: Place) -> Option | None:
     return max(passed, key=lambda option: option.net_rate_bps, default=None)
 
 
-def _loaded_without_a_high_peak(layout: Layout, forecast: Forecast, aim_ber: float) -> tuple[Modem, float]:
-    """A peak above the headroom scales the whole waveform down. A few bits fewer give other peaks."""
-    snr, tried = forecast.snr(layout.plain, layout.margin_db), []
-    for _ in range(_TABLES_TRIED):
-        settings = layout.plain.model_copy(update={**LOADED, "loading_ber": aim_ber})
-        settings = with_loading(settings, snr, polish=True)
-        headroom_db = round(settings.headroom_db + loudest_output_db(settings), 1)
-        modem = build_modem(layout.profile, revised(settings, headroom_db=headroom_db))
-        loss_db = level_loss_db(modem)
-        tried.append((loss_db, modem, aim_ber))
-        if loss_db < _NEGLIGIBLE_DB:
-            break
-        aim_ber *= 0.985
-    return min(tried, key=lambda each: each[0])[1:]
+def _loaded(layout: Layout, forecast: Forecast, aim_ber: float) -> Modem:
+    """The headroom is that of the loudest output."""
+    settings = layout.plain.model_copy(update={**LOADED, "loading_ber": aim_ber})
+    settings = with_loading(settings, forecast.snr(layout.plain, layout.margin_db), polish=True)
+    headroom_db = round(settings.headroom_db + loudest_output_db(settings), 1)
+    return build_modem(layout.profile, revised(settings, headroom_db=headroom_db))
 
 
 def _option(name: str, layouts: Layouts, layout: Layout, modem: Modem) -> tuple[Option, Forecast]:

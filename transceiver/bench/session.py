@@ -203,10 +203,10 @@ class Bench:
                 f"a record of {acquisition.points} points may miss some of the payload's {modem.frames} "
                 f"frames: it takes {needed} captures to be 99 % sure of seeing them all"
             )
-        if modem.settings.mapper == "loaded" and (loss_db := level_loss_db(modem)) > _NOTABLE_LOSS_DB:
+        if modem.settings.headroom_db and (loss_db := level_loss_db(modem)) > _NOTABLE_LOSS_DB:
             self._tell(
-                f"a peak in these bits lowers the level by {loss_db:.1f} dB, which loading tables may not "
-                "allow for: try another --seed, or advise with this one"
+                f"a peak in these bits lowers the level by {loss_db:.1f} dB: to compare schemes at equal "
+                "power, set modem.clip or raise modem.headroom_db"
             )
         self.play(modem.waveform.samples, modem.sample_rate_hz)
         self.listen(acquisition)

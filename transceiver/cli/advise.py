@@ -31,6 +31,9 @@ if TYPE_CHECKING:
 @click.option(
     "--raise-drive", is_flag=True, help="Allow up to generator.max_amplitude_vpp, not only the profile's own."
 )
+@click.option(
+    "--keep-power", is_flag=True, help="Keep the headroom, and so the mean power, as well as the peak."
+)
 @click.option("--verify", is_flag=True, help="Measure the best three, and write the best that passed.")
 @options.force_option
 @options.mock_option
@@ -75,7 +78,7 @@ def _show(fields: dict[str, Any]) -> None:
     from transceiver.profile.quantities import format_quantity
 
     faded, verified = bool(fields["fading_margin_db"]), fields["verified"]
-    heads = ["Scheme", "Order", "Bandwidth", "Drive", "Net rate", "Predicted BER"]
+    heads = ["Scheme", "Order", "Bandwidth", "Drive", "Headroom", "Net rate", "Predicted BER"]
     table = [heads + ["In the fade"] * faded + ["Measured"] * verified]
     for row in filter(None, [*fields["ranking"], fields["current"]]):
         measured = "" if "passed" not in row else "no frame" if row["ber"] is None else f"{row['ber']:.1e}"
@@ -85,6 +88,7 @@ def _show(fields: dict[str, Any]) -> None:
                 str(row["order"] or "-"),
                 format_quantity(row["bandwidth_hz"], "Hz", 3),
                 format_quantity(row["amplitude_vpp"], "Vpp", 3),
+                f"{row['headroom_db']:g} dB",
                 format_quantity(row["net_rate_bps"], "b/s", 4),
                 f"{row['predicted_ber']:.1e}",
                 *[f"{row['faded_ber']:.1e}"] * faded,

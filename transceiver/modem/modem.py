@@ -129,9 +129,12 @@ class Modem:
 
     @cached_property
     def waveform(self) -> Waveform:
-        samples = self.carrier.modulate(self._grid())
+        samples = self.unscaled_samples()
+        full_scale = self.carrier.unit_rms * 10 ** (self.settings.headroom_db / 20)
+        if self.settings.clip:
+            samples = samples.clip(-full_scale, full_scale)
         peak = float(np.abs(samples).max())
-        scale = 1 / max(self.carrier.unit_rms * 10 ** (self.settings.headroom_db / 20), peak * (1 + 1e-12))
+        scale = 1 / max(full_scale, peak * (1 + 1e-12))
         rms = float(np.sqrt(np.mean(samples**2)))
         samples *= scale
         repeats = self._repeats(self.frames)
@@ -147,6 +150,10 @@ class Modem:
             papr_db=20 * math.log10(peak / rms),
             cell_density_per_hz=float(density),
         )
+
+    def unscaled_samples(self) -> NDArray[np.float64]:
+        """The different frames `[channel, sample]` at MATLAB's scale, before any clipping."""
+        return self.carrier.modulate(self._grid())
 
     def matlab_variables(self) -> dict[str, Any]:
         """The bits, symbols, cells and samples of one period, and what it takes to rebuild them.

@@ -55,7 +55,12 @@ class ModemSettings(CodeSettings):
         14,
         ge=0,
         le=40,
-        description="Full scale over rms. A higher peak scales the waveform down: none clips.",
+        description="Full scale over rms. A higher peak scales the waveform down.",
+    )
+
+    clip: bool = Field(
+        False,
+        description="Clip a peak above the headroom instead, so that the level does not depend on the bits.",
     )
 
     pre_emphasis: float = Field(
