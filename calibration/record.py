@@ -187,9 +187,9 @@ class Calibration(Part):
         part, rx = np.unravel_index(np.abs(change_db).argmax(), change_db.shape)
         if abs(change_db[part, rx]) <= tolerance_db:
             return None
-        where_mhz = frequencies[parts[part]].mean() / 1e6
+        where_mhz = float(f"{frequencies[parts[part]].mean() / 1e6:.3g}")
         return (
-            f"the calibration no longer fits: channel {rx + 1} near {where_mhz:.3g} MHz "
+            f"the calibration no longer fits: channel {rx + 1} near {where_mhz:g} MHz "
             f"has moved {change_db[part, rx]:+.1f} dB against the strongest part of the band"
         )
 

@@ -143,6 +143,13 @@ def test_one_kind_of_file_given_for_another_is_named(call, tmp_path):
         assert message in call(*arguments.split(), status=2)["error"]
 
 
+def test_waveform_and_decode_both_say_that_they_assume_a_flat_channel(capsys):
+    fitted = ["fpga-sfo", "--set", "modem.pwc=sc", "--set", "modem.angle_deg=auto"]
+    for arguments in (["waveform", *fitted, "--out", "w.mat"], ["decode", *fitted, "w.mat"]):
+        assert main(arguments) == 0
+        assert capsys.readouterr().err.count("assumes a flat channel") == 1
+
+
 def test_a_stream_without_a_frame_says_how_it_was_read(call):
     call("waveform", "fpga-sfo", "--out", "sent.npy")
     np.tile(100 * np.load("sent.npy")[0], 4).astype(np.int8).tofile("raw")

@@ -59,6 +59,12 @@ def test_report_without_any_ber(tmp_path, outcomes, fact, figures):
     assert "not the emulators" in page and "not a measurement" not in page
 
 
+@pytest.mark.parametrize("orders", [(4, 16), (2, 4, 1024)])
+def test_curves_run_along_whole_numbers(tmp_path, orders):
+    run = store(tmp_path / "run", [({"modem.order": order}, [NO_FRAME]) for order in orders])
+    assert 'alt="BER"' in text_of(transceiver.report(run))
+
+
 def test_the_capture_shown_is_the_median_and_needs_no_modem(tmp_path):
     outcomes = [decoded(0, (30.0, 1.0)), decoded(0, (20.0, 1.0)), decoded(0, (5.0, 1.0), frames_lost=1)]
     run = store(tmp_path / "run", [({}, outcomes)])

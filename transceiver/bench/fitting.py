@@ -97,6 +97,11 @@ def open_calibration(source: "CalibrationSource | None") -> "Calibrated | None":
 def calibrated_profile(profile: Profile, calibration: "CalibrationSource | None", notify: Notify) -> Profile:
     """The profile with the tables that a calibration gives it, for a job that has no training pass."""
     if (calibrated := open_calibration(calibration)) is None:
+        if profile.modem.needs_channel:
+            notify(
+                "this waveform assumes a flat channel; for one fitted to the link, give --calibration, "
+                "or a run's setups/0000/profile.yaml as the profile"
+            )
         return profile
     if not profile.modem.needs_channel:
         notify(

@@ -43,8 +43,6 @@ def command(
             check_payload_fits(payload, modem, profile.generator.rom_max_words, "generator.rom_max_words")
         modem = build_modem(profile, payload=payload)
     write_waveform(out, modem, profile.generator, overwrite=force)
-    if profile.modem.needs_channel:
-        note("this waveform assumes a flat channel; for one fitted to the link, give --calibration")
     sent = modem.waveform
     channels, samples = sent.samples.shape
     if samples > modem.playback.max_points:

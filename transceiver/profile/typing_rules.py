@@ -41,14 +41,17 @@ def typed_keys(tree: Mapping[Any, Any], schema: type[BaseModel]) -> dict[str, An
     return values
 
 
-def leaf_fields(schema: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+@functools.cache
+def leaf_fields(schema: type[BaseModel], prefix: str = "") -> tuple[tuple[str, FieldInfo], ...]:
     """Every key that takes a value, with its dotted name."""
+    leaves = []
     for name, field in schema.model_fields.items():
         section = next((kind for kind in alternatives(field.annotation) if _is_section(kind)), None)
         if section is None or type(None) in alternatives(field.annotation):
-            yield prefix + name, field
+            leaves.append((prefix + name, field))
         if section is not None:
-            yield from leaf_fields(section, f"{prefix}{name}.")
+            leaves += leaf_fields(section, f"{prefix}{name}.")
+    return tuple(leaves)
 
 
 def alternatives(annotation: Any) -> list[Any]:

@@ -153,7 +153,7 @@ def _sweep_axes(panel: Panel, x_key: str, y_label: str) -> tuple[Axes, dict[int,
     name = name[:1].upper() + name[1:]
     if not is_numeric(points, x_key):
         return _category_axes(panel, x_key, style.new_axes(name, y_label, panel.title))
-    values = sorted({point.settings[x_key] for point in points})
+    values = sorted({float(point.settings[x_key]) for point in points})
     unit, size = unit_of(x_key).symbol, 1.0
     if unit == "Hz":
         unit, size = style.frequency_unit(values[-1])
