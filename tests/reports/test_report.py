@@ -65,6 +65,12 @@ def test_curves_run_along_whole_numbers(tmp_path, orders):
     assert 'alt="BER"' in text_of(transceiver.report(run))
 
 
+@pytest.mark.parametrize("damage", [{"bits": 0}, {"bit_errors": 10**9}])
+def test_an_impossible_stored_result_is_refused(tmp_path, damage):
+    with pytest.raises(transceiver.InputError, match="capture 0 of point 0 has no readable result"):
+        transceiver.report(store(tmp_path / "run", [({}, [decoded(**damage)])]))
+
+
 def test_the_capture_shown_is_the_median_and_needs_no_modem(tmp_path):
     outcomes = [decoded(0, (30.0, 1.0)), decoded(0, (20.0, 1.0)), decoded(0, (5.0, 1.0), frames_lost=1)]
     run = store(tmp_path / "run", [({}, outcomes)])

@@ -155,9 +155,10 @@ def stored_modem(run: StoredRun, setup_number: int) -> Modem:
     except (TypeError, ValueError) as error:
         raise InputError(f"{run.path} is damaged: setup {setup_number} gives no waveform: {error}") from None
     if waveform_sha256(modem) != setup.waveform_sha256:
+        software = ", ".join(f"{name} {version}" for name, version in setup.software.items())
         raise InputError(
             f"{run.path}: setup {setup_number} no longer gives the waveform that was sent, so its bits are "
-            f"unknown. Its files were edited, or it needs the software that made it ({setup.software})"
+            f"unknown. Its files were edited, or it needs the software that made it ({software})"
         )
     return modem
 

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -42,15 +43,13 @@ class Outcome:
     @classmethod
     def from_row(cls, row: Row) -> Self:
         """The stored outcome of a capture that is `decoded` or `failed`."""
-        try:
-            return cls(
-                None if row.status == "failed" else Measurement.from_dict(row.measurement or {}),
-                row.cause,
-                row.message,
-                row.amplitude_v,
-            )
-        except (KeyError, TypeError, ValueError):
-            raise InputError(f"the run is damaged: capture {row.capture} has no readable result") from None
+        with suppress(KeyError, TypeError, ValueError):
+            measured = None if row.status == "failed" else Measurement.from_dict(row.measurement or {})
+            if measured is None or (measured.frames > 0 and 0 <= measured.bit_errors <= measured.bits > 0):
+                return cls(measured, row.cause, row.message, row.amplitude_v)
+        raise InputError(
+            f"results.sqlite is damaged: capture {row.capture} of point {row.point} has no readable result"
+        )
 
     def to_row(self, row: Row) -> Row:
         """`row` with this outcome in it."""
