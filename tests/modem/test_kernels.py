@@ -142,7 +142,9 @@ def test_refining_divides_out_a_gain_and_a_delay_that_grow_along_the_frame():
     cells = clean.astype(np.complex64)
     cells[1] *= (1 + growth) * np.exp(1j * pitch[:, None] * growth)
     weights, power = np.full((2, 1, 28), 0.03**-2, np.float32), np.ones((1, 28), np.float32)
-    changed = refine(cells.view(np.float32), sent.view(np.float32), weights, power, pitch, 3.6, True)
+    changed = refine(
+        cells.view(np.float32), sent.view(np.float32), weights, power, pitch, 3.6, True, np.ones(2, bool)
+    )
     assert changed.tolist() == [False, True]
     assert error_db(cells, clean) < -48
 

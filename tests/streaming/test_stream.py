@@ -1,4 +1,5 @@
 import io
+import gc
 import json
 import os
 import re
@@ -254,6 +255,7 @@ def test_memory_does_not_grow_with_the_stream():
     def held_after(loops):
         for _ in range(loops):
             monitor.feed(loop)
+        gc.collect()  # also empties the interpreter's free lists
         return tracemalloc.get_traced_memory()[0]
 
     monitor.feed(loop)

@@ -17,6 +17,7 @@ from transceiver.streaming.formats import FORMATS
 if TYPE_CHECKING:
     from transceiver.profile import Profile
     from transceiver.streaming.session import Status
+    from transceiver.workers.local import usable_cores
 
 
 @click.command()
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     show_default=True,
     help="How a sample is stored; little-endian, but for int16-be.",
 )
-@click.option("--threads", type=int, default=1, show_default=True, metavar="N", help="Threads that decode.")
+@click.option("--threads", type=int, metavar="N", help="Threads that decode [default: one a core, up to 4].")
 @options.payload_option("The file that is being sent, to count errors against.")
 @options.payload_out_option
 @options.force_option
@@ -43,7 +44,7 @@ def command(
     source: str,
     sample_rate_hz: float | None,
     sample_format: str,
-    threads: int,
+    threads: int | None,
     payload: bytes | None,
     payload_out: Path | None,
     force: bool,
@@ -62,6 +63,7 @@ def command(
     from transceiver.bench.fitting import calibrated_profile
     from transceiver.profile.quantities import format_quantity
     from transceiver.streaming.session import stream
+    from transceiver.workers.local import usable_cores
 
     profile = calibrated_profile(profile, calibration, note)
     blind = payload_out is not None and payload is None
@@ -73,7 +75,7 @@ def command(
                 source,
                 sample_rate_hz,
                 sample_format=sample_format,
-                threads=threads,
+                threads=min(usable_cores(), 4) if threads is None else threads,
                 payload=payload,
                 payload_out=payload_out,
                 overwrite=force,

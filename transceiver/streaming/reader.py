@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-_BLOCK_BYTES = 8 << 20
+_BLOCK_BYTES = 16 << 20
 _RING_BLOCKS = 3
 
 
@@ -21,7 +21,7 @@ class SampleReader:
         self._file, self._dtype, self._channels = file, np.dtype(dtype), channels
         self._group = self._dtype.itemsize * channels  # one sample of every channel
         self._block = _BLOCK_BYTES // self._group * self._group  # so the ring's end splits no group
-        self._ring = np.empty(_RING_BLOCKS * self._block, np.uint8)
+        self._ring = np.full(_RING_BLOCKS * self._block, 0, np.uint8)  # touched now, and not mid-stream
         self._written = self._taken = self._freed = 0  # bytes since the start
         self._changed = threading.Condition()
         self._ended = self._abandoned = False

@@ -81,18 +81,18 @@ class Cap(Carrier):
 
     def modulate(self, grid: NDArray) -> NDArray[np.float64]:
         """Σ I ∗ g(t) cos(2π f t) − Q ∗ g(t) sin(2π f t) over the bands (eqs. 2 and 3), circularly."""
-        import scipy.fft
-
-        symbols = grid.transpose(2, 1, 0, 3).reshape(grid.shape[2], grid.shape[1], -1)
-        count = symbols.shape[2] * self.symbol_samples
-        pulse = root_raised_cosine(self.settings.rolloff, self.settings.span, self.symbol_samples)
-        taps = np.arange(len(pulse)) - len(pulse) // 2
-        spectrum = np.zeros((symbols.shape[1], count), complex)
-        for band, frequency_hz in zip(symbols, self.frequencies_hz, strict=True):
-            shaping = np.zeros(count, complex)
-            shaping[taps] = pulse * np.exp(2j * np.pi * frequency_hz * taps / self.sample_rate_hz)
-            spectrum += np.tile(scipy.fft.fft(band), self.symbol_samples) * scipy.fft.fft(shaping)
-        return np.ascontiguousarray(scipy.fft.ifft(spectrum).real)
+        span, count = self.settings.span, self.symbol_samples
+        symbols = grid.transpose(1, 0, 3, 2).reshape(grid.shape[1], -1, grid.shape[2])
+        looped = symbols.take(np.arange(-span // 2, symbols.shape[1] + span // 2), axis=1, mode="wrap")
+        parts = np.concatenate([looped.real, -looped.imag], axis=2)
+        pulse = np.pad(root_raised_cosine(self.settings.rolloff, span, count), (0, count - 1))
+        times_s = (np.arange(len(pulse)) - span // 2 * count) / self.sample_rate_hz
+        angles = 2 * np.pi * np.outer(self.frequencies_hz, times_s)
+        filters = (pulse * np.concatenate([np.cos(angles), np.sin(angles)])).reshape(-1, span + 1, count)
+        samples = np.zeros((*symbols.shape[:2], count))
+        for lag in range(span + 1):
+            samples += parts[:, span - lag :][:, : symbols.shape[1]] @ filters[:, lag]
+        return samples.reshape(len(samples), -1)
 
     def symbol_times_s(self, data_symbols: int) -> NDArray[np.float64]:
         return (self.first_data_symbol + np.arange(data_symbols)) / self.cell_bandwidth_hz

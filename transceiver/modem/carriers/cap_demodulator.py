@@ -78,8 +78,9 @@ class CapDemodulator(Demodulator):
             np.ascontiguousarray(snr, np.float32).reshape(frames, channels, bands, self._knots),
             self._first_bins, self._shape, folded, weights,
         )  # fmt: skip
-        cells = scipy.fft.ifft(folded, overwrite_x=True)[..., self._data]
-        return np.multiply(cells, placement.ramp[:, :, None], order="C"), weights
+        parts = scipy.fft.ifft(folded, overwrite_x=True)[..., self._data].view(np.float32)
+        cells = np.multiply(parts, placement.ramp.repeat(2, axis=2)[:, :, None], order="C")
+        return cells.view(np.complex64), weights
 
 
 @kernel(fastmath=True)
@@ -116,11 +117,17 @@ def _fold(
                             sums[index] += bins[index] * (tap + slope * shares[index])
                 row = folded[frame, branch, band]
                 row[:], total[:] = 0, 1
-                target = first % symbols
-                for index in range(width):
-                    row[target] += signal[index] * pulse[index]
-                    total[target] += power[index] * pulse[index] ** 2
-                    target = target + 1 if target + 1 < symbols else 0
+                done = 0
+                while done < width:  # in runs that do not wrap, so that they vectorise
+                    target = (first + done) % symbols
+                    run = slice(done, min(width, done + symbols - target))
+                    sums, powers, gains = row[target:], total[target:], pulse[run]
+                    values, levels = signal[run], power[run]
+                    for index in range(len(gains)):
+                        gain = gains[index]
+                        sums[index] += complex(values[index].real * gain, values[index].imag * gain)
+                        powers[index] += levels[index] * gain * gain
+                    done += len(gains)
                 error = np.float32(0)
                 for index in range(symbols):
                     total[index] = np.float32(1) / total[index]

@@ -89,13 +89,12 @@ class OfdmDemodulator(Demodulator):
         )
         nodes = np.arange(-2, 3)
         for (frame, channel), start in np.ndenumerate(placement.starts):
-            wanted = (self._centres[:, None] / step + points - self.points // 2) * placement.stretch[
-                frame
-            ] + 4
+            exact = (self._centres[:, None] / step + points - self.points // 2) * placement.stretch[frame]
+            wanted = exact - exact[0, 0] + 2  # the first window starts on the grid
             nearest = np.rint(wanted).astype(int)
             uniform = np.empty(nearest.max() + 3, np.float32)
             samples = placement.samples[channel, : placement.held]
-            resample(samples, placement.origin, start - 4 * step, step, self.table, uniform)
+            resample(samples, placement.origin, start + (exact[0, 0] - 2) * step, step, self.table, uniform)
             windows = np.zeros(wanted.shape)
             for node in nodes:
                 others = nodes[nodes != node]

@@ -11,15 +11,16 @@ from numpy.typing import NDArray
 
 from ..kernel import kernel
 from .resample import ONE, read_held, taps_at
-from .simd import LANES, load, splat, splat_at, store, transpose
+from .simd import LANES, load, prefetch, splat, splat_at, store, transpose
 
+_LINE_BYTES = 64
 GROUP = 4  # subcarriers whose sums stay in registers together
 
 
 def dft_table(bins: NDArray, points: int) -> NDArray[np.float32]:
-    """`[group, pair, subcarrier, (cos, -sin)]` for the pairs of points either side of the window's middle."""
+    """`[group, pair, subcarrier, (cos, -sin)]` for the points that `_fold` leaves."""
     padded = np.resize(bins, (math.ceil(len(bins) / GROUP), 1, GROUP))
-    pairs = np.arange((points + 1) // 2)[:, None]
+    pairs = np.arange((points + 1) // 2 if points % 4 else points // 4)[:, None]
     angles = 2 * np.pi / points * padded * (pairs - (points - 1) / 2)
     halve = np.where(2 * pairs == points - 1, 0.5, 1.0)  # an odd window's middle point pairs with itself
     return (np.stack([np.cos(angles) * halve, -np.sin(angles)], axis=-1) / points).astype(np.float32)
@@ -40,6 +41,7 @@ def read_tones(
     most_rows = int(window * moved.max()) + taps + 2 * LANES
     tile, edge = _aligned(most_rows * LANES), np.empty(most_rows * LANES, np.float32)
     resampled, turns = _aligned(points * LANES), _aligned(2 * LANES)
+    folded = _aligned(4 * dft.shape[1] * LANES)
     firsts = np.empty(LANES, np.int64)
     for frame in range(len(starts)):
         step = window * moved[frame] / points
@@ -67,8 +69,18 @@ def read_tones(
                         read_held(signal, firsts[lane], edge[:rows])
                         for row in range(rows):
                             tile[row * LANES + lane] = edge[row]
-                _resample(tile, table, fraction, int(step * ONE + 0.5), resampled, points)
-                _transform(resampled, points, dft, tones[frame, channel], time)
+                _resample(
+                    tile,
+                    table,
+                    fraction,
+                    int(step * ONE + 0.5),
+                    resampled,
+                    points,
+                    signal,
+                    firsts.max() + rows,
+                )
+                _fold(resampled, points, first_bin, folded)
+                _transform(folded, dft, tones[frame, channel], time)
                 _turn(tones[frame, channel], time, first_bin, turns)
 
 
@@ -95,32 +107,73 @@ def _aligned(count: int) -> NDArray:
 
 
 @kernel
-def _resample(tile: NDArray, table: NDArray, position: int, advance: int, out: NDArray, points: int) -> None:
-    for point in range(points):
-        row, tap = (position >> 32) * LANES, taps_at(table, position)
-        a = b = c = d = splat(0.0)
-        for _ in range(table.shape[1] // 4):
+def _resample(
+    tile: NDArray, table: NDArray, position: int, advance: int, out: NDArray, points: int, signal: NDArray,
+    coming: int,
+) -> None:  # fmt: skip
+    """Two points at a time share their common rows. Meanwhile the `coming` samples are fetched."""
+    taps, line = table.shape[1], _LINE_BYTES // signal.itemsize
+    lines = (3 * LANES * advance >> 32) // line + 1
+    for point in range(0, points, 2):
+        for _ in range(lines):
+            prefetch(signal, coming)
+            coming += line
+        second = position + (advance if point + 1 < points else 0)
+        row, tap, other = (position >> 32) * LANES, taps_at(table, position), taps_at(table, second)
+        lead = (second >> 32) - (position >> 32)
+        a = b = c = d = e = f = g = h = splat(0.0)
+        for _ in range(lead):
             a = a + splat_at(table, tap) * load(tile, row)
-            b = b + splat_at(table, tap + 1) * load(tile, row + LANES)
-            c = c + splat_at(table, tap + 2) * load(tile, row + 2 * LANES)
-            d = d + splat_at(table, tap + 3) * load(tile, row + 3 * LANES)
-            row, tap = row + 4 * LANES, tap + 4
+            row, tap = row + LANES, tap + 1
+        for _ in range((taps - lead) // 4):
+            w, x = load(tile, row), load(tile, row + LANES)
+            y, z = load(tile, row + 2 * LANES), load(tile, row + 3 * LANES)
+            a, e = a + splat_at(table, tap) * w, e + splat_at(table, other) * w
+            b, f = b + splat_at(table, tap + 1) * x, f + splat_at(table, other + 1) * x
+            c, g = c + splat_at(table, tap + 2) * y, g + splat_at(table, other + 2) * y
+            d, h = d + splat_at(table, tap + 3) * z, h + splat_at(table, other + 3) * z
+            row, tap, other = row + 4 * LANES, tap + 4, other + 4
+        for _ in range((taps - lead) % 4):
+            w = load(tile, row)
+            b, e = b + splat_at(table, tap) * w, e + splat_at(table, other) * w
+            row, tap, other = row + LANES, tap + 1, other + 1
+        for _ in range(lead):
+            f = f + splat_at(table, other) * load(tile, row)
+            row, other = row + LANES, other + 1
+        store(out, min(point + 1, points - 1) * LANES, (e + f) + (g + h))
         store(out, point * LANES, (a + b) + (c + d))
-        position += advance
+        position += 2 * advance
 
 
 @kernel
-def _transform(window: NDArray, points: int, dft: NDArray, tones: NDArray, time: int) -> None:
-    """The even part of the window meets the cosines and the odd part the sines, which halves the work."""
+def _fold(window: NDArray, points: int, first_bin: int, folded: NDArray) -> None:
+    """The window's even and odd parts, which meet cosines and sines: for one subcarrier, then for the next.
+
+    That halves the DFT. Where `points` is a multiple of 4, the symmetry about each quarter halves it again.
+    """
+    sign = splat(0.0 if points % 4 else 1.0 - 2 * (first_bin % 2))
+    for pair in range(len(folded) // (4 * LANES)):
+        early, late = load(window, pair * LANES), load(window, (points - 1 - pair) * LANES)
+        mirror = max(points // 2 - 1 - pair, 0)
+        before, after = load(window, mirror * LANES), load(window, (points - 1 - mirror) * LANES)
+        even, odd, at = (before + after) * sign, (before - after) * sign, 4 * pair * LANES
+        store(folded, at, early + late + even)
+        store(folded, at + LANES, early - late - odd)
+        store(folded, at + 2 * LANES, early + late - even)
+        store(folded, at + 3 * LANES, early - late + odd)
+
+
+@kernel
+def _transform(folded: NDArray, dft: NDArray, tones: NDArray, time: int) -> None:
     at, stride = 0, tones.shape[2]
     for group in range(dft.shape[0]):
         re0 = im0 = re1 = im1 = re2 = im2 = re3 = im3 = splat(0.0)
-        for pair in range(dft.shape[1]):
-            early, late = load(window, pair * LANES), load(window, (points - 1 - pair) * LANES)
-            even, odd = early + late, early - late
+        for row in range(0, len(folded), 4 * LANES):
+            even, odd = load(folded, row), load(folded, row + LANES)
             re0, im0 = re0 + splat_at(dft, at) * even, im0 + splat_at(dft, at + 1) * odd
-            re1, im1 = re1 + splat_at(dft, at + 2) * even, im1 + splat_at(dft, at + 3) * odd
             re2, im2 = re2 + splat_at(dft, at + 4) * even, im2 + splat_at(dft, at + 5) * odd
+            even, odd = load(folded, row + 2 * LANES), load(folded, row + 3 * LANES)
+            re1, im1 = re1 + splat_at(dft, at + 2) * even, im1 + splat_at(dft, at + 3) * odd
             re3, im3 = re3 + splat_at(dft, at + 6) * even, im3 + splat_at(dft, at + 7) * odd
             at += 2 * GROUP
         for index, sums in enumerate((re0, im0, re1, im1, re2, im2, re3, im3)):

@@ -26,7 +26,7 @@ def design_table(step: float, top: float) -> NDArray[np.float32]:
     """
     rate = min(1.0, 1 / step)
     length = min(_TAPS_PER_TRANSITION / max(rate - 2 * top, 1e-9), _LONGEST / rate)
-    taps = LANES * math.ceil(length / LANES - 0.1)
+    taps = LANES * math.ceil(length / LANES - 0.15)
     phases = math.ceil(_PHASES * 2 * top)
     distance = np.arange(taps) - (taps // 2 - 1) - np.arange(phases + 1)[:, None] / phases
     window = i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (2 * distance / taps) ** 2, 0)))

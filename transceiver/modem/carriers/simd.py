@@ -104,6 +104,20 @@ def store(typing_context: Any, array: Any, offset: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing_context: Any, array: Any, offset: Any) -> Any:
+    """Start bringing an element into the second-level cache. Any offset is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        byte = ir.IntType(8).as_pointer()
+        address = builder.gep(_data(context, builder, signature, arguments, 0), [arguments[1]])
+        kind = ir.FunctionType(ir.VoidType(), [byte, _INDEX, _INDEX, _INDEX])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [builder.bitcast(address, byte), _INDEX(0), _INDEX(2), _INDEX(1)])
+
+    return types.none(array, types.int64), generate
+
+
+@intrinsic
 def total(typing_context: Any, value: Any) -> Any:
     """The sum of the lanes."""
 

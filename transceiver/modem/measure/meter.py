@@ -1,5 +1,6 @@
 """A receiver with running totals."""
 
+import math
 from collections import Counter
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from ..receiver.receiver import Frame, Receiver
 from .count import count_errors, sum_errors
 from .measurement import Measurement, dispersion
 
+_GMI_CELLS = 4000  # of a frame, about
 _CONSTELLATION_POINTS = 600
 _LOWEST_SNR, _HIGHEST_SNR = 1e-3, 1e15
 _SUSPECT_BER = 0.4
@@ -53,9 +55,11 @@ class Meter:
             modem.layout.valid, (1 << modem.code.block_bits.astype(np.int64)[:, None]) - 1, 0
         )
         if not blind:
-            self._sent_cells = (modem.code.encode(modem.sent_labels) * modem.layout.usable).astype(
-                np.complex64
-            )
+            self._sent_cells = np.empty((modem.frames, *modem.layout.usable.shape), np.complex64)
+            for cells, labels in zip(self._sent_cells, modem.sent_labels, strict=True):
+                cells[:] = modem.code.encode(labels[None])[0] * modem.layout.usable
+        self._lit = modem.code.cell_power > 0
+        self._gmi_times = np.s_[..., :: math.ceil(modem.layout.usable.size / _GMI_CELLS)]
         self._gmi_frames = () if blind else gmi_frames
         self.reset()
 
@@ -127,7 +131,7 @@ class Meter:
     def _add(self, score: _Score) -> None:
         batch, count = score.batch, len(score.which)
         per_frame = score.errors.sum(axis=1)
-        error_energy, signal_energy = score.stream_sums[:2].sum(axis=(1, 2)).tolist()
+        error_energy, signal_energy = score.stream_sums[:2, self._lit].sum(axis=1).tolist()
         clock = "timed" if batch.timed else "untimed"
         news: dict[str, Any] = {
             "frames": count,
@@ -148,9 +152,8 @@ class Meter:
             news["pilot_offset"] = float(batch.pilot_offset.sum())
         for index in range(count):
             if self._totals["frames"] + index in self._gmi_frames:
-                self._soft.append(
-                    (batch.cells[index], batch.weights[index], score.labels[score.which[index]])
-                )
+                cells, labels = batch.cells[index], score.labels[score.which[index]]
+                self._soft.append((cells[self._gmi_times], batch.weights[index], labels[self._gmi_times]))
         self._totals.update(news)
         self._sums += score.branch_sums
         self._latest = batch
@@ -167,8 +170,8 @@ class Meter:
         if not self._soft:
             return None
         cells, weights, labels = map(np.array, zip(*self._soft, strict=True))
-        code = self._modem.code
-        return code.gmi_bits(cells, weights, labels, self._modem.layout.valid) / code.cell_power.size
+        code, valid = self._modem.code, self._modem.layout.valid[self._gmi_times]
+        return code.gmi_bits(cells, weights, labels, valid) / code.cell_power.size
 
     def _cell_snr(self) -> NDArray[np.float64]:
         """By regression on the sent cells, so that a cell which received nothing reads as that."""
@@ -197,6 +200,8 @@ class Meter:
         return paths[:, 0].T[:, :, None] * np.eye(modem.channels), np.maximum(noise, 1e-100)
 
     def _constellation(self, batch: Batch) -> NDArray[np.complex128]:
-        cells = self._modem.code.undo_precoder(batch.cells[-1])[:, self._modem.layout.usable.all(axis=0)]
+        cells = self._modem.code.undo_precoder(batch.cells[-1])[
+            :, self._modem.layout.usable.all(axis=0) & self._lit.any(axis=0)[:, None]
+        ]
         chosen = np.linspace(0, cells.shape[1] - 1, min(cells.shape[1], _CONSTELLATION_POINTS)).astype(int)
         return cells[:, chosen].round(3)

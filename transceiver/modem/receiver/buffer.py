@@ -30,13 +30,13 @@ def as_samples(chunk: NDArray, channels: int) -> NDArray:
 
 
 class SampleBuffer:
-    """`samples[:, :held]` are samples `origin` to `end` of the stream. A large first chunk is not copied."""
+    """`samples[:, :held]` are samples `origin` to `end` of the stream."""
 
     def __init__(self, channels: int) -> None:
         self.samples: NDArray = np.empty((channels, 0), np.int16)
         self.origin = self.held = 0
         self._needed_from = 0
-        self._borrowed = False
+        self._own: NDArray | None = None  # our storage, while `samples` is the caller's
 
     @property
     def end(self) -> int:
@@ -44,25 +44,32 @@ class SampleBuffer:
 
     def append(self, chunk: NDArray) -> None:
         count = chunk.shape[1]
-        if self.end == 0:
-            self.samples, self.held, self._borrowed = chunk, count, True
-            return
         dtype = np.result_type(self.samples, chunk)
         if self.held + count > self.samples.shape[1] or dtype != self.samples.dtype:
             self._compact(count, dtype)
         self.samples[:, self.held : self.held + count] = chunk
         self.held += count
 
+    def extend(self, chunk: NDArray, appended: int) -> None:
+        """The rest of a chunk whose head is here already; not copied if it holds all that is needed."""
+        if self._needed_from >= self.end - appended:
+            self.origin, self.held = self.end - appended, chunk.shape[1]
+            self._own, self.samples = self.samples, chunk
+        else:
+            self.append(chunk[:, appended:])
+
     def release(self, needed_from: int) -> None:
         """Let go of the caller's array, and of the samples before `needed_from`."""
         self._needed_from = min(max(needed_from, self.origin), self.end)
-        if self._borrowed:
+        if self._own is not None:
             self._compact(0, self.samples.dtype)
 
     def _compact(self, room: int, dtype: np.dtype) -> None:
         kept = self.samples[:, self._needed_from - self.origin : self.held]
         self.origin, self.held = self._needed_from, kept.shape[1]
+        if self._own is not None:
+            self.samples, self._own = self._own, None
         size = 2 * self.held + room
-        if self._borrowed or size > self.samples.shape[1] or dtype != self.samples.dtype:
-            self.samples, self._borrowed = np.empty((len(kept), size + room), dtype), False
+        if size > self.samples.shape[1] or dtype != self.samples.dtype:
+            self.samples = np.empty((len(kept), size + room), dtype)
         self.samples[:, : self.held] = kept

@@ -99,10 +99,11 @@ class Decoder:
                     self._nonlinear, spans, frame, branches[frame, None], snr[frame, None]
                 )
         cells, weights, labels, decided = self.detect(branches, snr)
+        changed = np.ones(len(branches), bool)
         for round_number in range(_ROUNDS if self.is_default else 0):
             changed = refine(
                 branches.view(np.float32), decided.view(np.float32), snr, self._cell_power, self._pitch,
-                0.9 * self._points_per_cell, round_number == 0,
+                0.9 * self._points_per_cell, round_number == 0, changed,
             )  # fmt: skip
             if not changed.any():
                 break

@@ -21,11 +21,13 @@ from .sounder import build_sounder
 from .track import Spans, Tracker
 
 MAX_FRAME_SAMPLES = 2**28
-_BATCH_CELLS = 90_000  # a batch's arrays should stay in the cache
+_BATCH_CELLS = 200_000  # enough to hide Python's share, few enough to stay in the cache
+_INLINE_FRAMES = 2  # too few to hand to a thread
+_HEAP_BYTES = 30 * 2**20
 Result = TypeVar("Result")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Frame:
     """One decoded frame.
 
@@ -74,6 +76,8 @@ class Receiver:
         self._partial: Lock | None = None  # the tracker's lock, while that lacks a channel
         self._stretch: float | None = None
         self._batch_frames = max(1, _BATCH_CELLS // (modem.channels * modem.layout.pilots.size))
+        # Having freed one large block, glibc keeps a batch's arrays for the next instead of unmapping them.
+        np.empty(_HEAP_BYTES, np.uint8)
         self._threads = threads
         self._pool = ThreadPoolExecutor(threads, "receiver") if threads > 1 else None
         self._wanted_end = self.acquirer.wanted_end
@@ -118,15 +122,30 @@ class Receiver:
         if chunk is None:
             self._finished = True
         else:
-            self._buffer.append(as_samples(chunk, self.modem.channels))
+            # A long chunk is read in place, once a copy of its head has carried the receiver over the seam.
+            samples = as_samples(chunk, self.modem.channels)
+            head = (
+                math.ceil(self.acquirer.history + 1.3 * self._sounder.frame + self._sounder.reach)
+                if self.samples
+                else 0
+            )
+            if samples.shape[1] > 4 * head:
+                self._buffer.append(samples[:, :head])
+                yield from self._advance(inspect)
+                self._buffer.extend(samples, head)
+            else:
+                self._buffer.append(samples)
+        yield from self._advance(inspect)
+        if self._finished and self._pool:
+            self._pool.shutdown()
+
+    def _advance(self, inspect: Callable[[Batch], Result]) -> Iterator[tuple[list[Frame], Result]]:
         if self._buffer.held and (self._finished or self._buffer.end >= self._wanted_end):
             for decoded in self._decode_all(inspect):
                 if decoded is not None:
                     yield self._frames(decoded[0]), decoded[1]
             self._wanted_end = (self._tracker or self.acquirer).wanted_end
         self._buffer.release(math.floor(self._position - self.acquirer.history))
-        if self._finished and self._pool:
-            self._pool.shutdown()
 
     @property
     def _position(self) -> float:
@@ -142,7 +161,7 @@ class Receiver:
         for spans, timed, suspect in self._find_spans():
             if self.estimator:
                 spans = self.estimator.retime(self._buffer, spans, timed)
-            if self._pool is None:
+            if self._pool is None or (not running and len(spans.stretch) <= _INLINE_FRAMES):
                 yield work(spans, timed, suspect)
                 continue
             running.append(self._pool.submit(work, spans, timed, suspect))
@@ -154,6 +173,7 @@ class Receiver:
     def _find_spans(self) -> Iterator[tuple[Spans, bool, bool]]:
         """Frames in order; whether the next training timed them; and whether it was due and missing."""
         buffer = self._buffer
+        share = self._share((buffer.end - self._position) / self._sounder.frame)
         while True:
             if self._tracker is None:
                 lock = self.acquirer.search(buffer, self._finished)
@@ -166,7 +186,7 @@ class Receiver:
                 start = lock.start - (stretch - 1) * self._sounder.centres.mean()
                 self._tracker = self._track(replace(lock, start=start), stretch)
             tracker, partial = self._tracker, self._partial
-            start, most = tracker.start, 1 if partial else self._batch_frames
+            start, most = tracker.start, 1 if partial else share
             spans = tracker.follow(buffer, most)
             if len(spans.stretch):
                 self._stretch = tracker.stretch
@@ -189,6 +209,12 @@ class Receiver:
             )
             if not tracker.lost:
                 return
+
+    def _share(self, frames: float) -> int:
+        """The size of equal batches that give every thread as many."""
+        batches = self._threads * math.ceil(max(frames, 1) / self._batch_frames / self._threads)
+        size = max(math.ceil(frames / batches), 1)
+        return size if self._batch_frames < 8 else size + -size % 4  # SciPy transforms four rows at a time
 
     def _track(self, lock: Lock, stretch: float) -> Tracker:
         self._partial = lock if lock.unseen else None

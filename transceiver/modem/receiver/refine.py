@@ -14,9 +14,9 @@ _NEGLIGIBLE = 1e-6  # error power
 @kernel(fastmath=True)
 def refine(
     branches: NDArray, decided: NDArray, weights: NDArray, cell_power: NDArray, pitch: NDArray,
-    least_snr: float, first_round: bool,
+    least_snr: float, first_round: bool, doubtful: NDArray,
 ) -> NDArray:  # fmt: skip
-    """Correct `branches` and `weights` in place where it pays; returns which frames to detect again.
+    """Correct the `doubtful` frames in place where it pays; returns which of them to detect again.
 
     `branches` and `decided` are float32 views of `[frame, branch or stream, carrier, time]`. `pitch` is
     each carrier's frequency over the highest. Carriers below `least_snr` have no say: their decisions
@@ -27,7 +27,7 @@ def refine(
     changed = np.zeros(frames, np.bool_)
     over_time, over_band = np.empty((3, times), np.float32), np.empty((3, carriers), np.float32)
     for frame in range(frames):
-        for branch in range(count):
+        for branch in range(count if doubtful[frame] else 0):
             stream = branch if decided.shape[1] > 1 else 0
             cells, weight = branches[frame, branch], weights[frame, branch]
             _correlate(cells, decided[frame, stream], weight, pitch, least_snr, over_time, over_band)
