@@ -17,7 +17,6 @@ from transceiver.streaming.formats import FORMATS
 if TYPE_CHECKING:
     from transceiver.profile import Profile
     from transceiver.streaming.session import Status
-    from transceiver.workers.local import usable_cores
 
 
 @click.command()

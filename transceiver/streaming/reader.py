@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-_BLOCK_BYTES = 16 << 20
+_BLOCK_BYTES = 12 << 20
 _RING_BLOCKS = 3
 
 

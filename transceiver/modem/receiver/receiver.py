@@ -165,7 +165,7 @@ class Receiver:
                 yield work(spans, timed, suspect)
                 continue
             running.append(self._pool.submit(work, spans, timed, suspect))
-            if len(running) > 2 * self._threads:
+            if len(running) > self._threads + 1:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
