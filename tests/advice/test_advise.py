@@ -8,10 +8,10 @@ from support.small_bench import SMALL_OPTIONS, small_profile
 
 import transceiver
 from calibration import Calibration
-from transceiver.advice.forecast import RECEIVER_LOSS_DB, Forecast
-from transceiver.advice.loading import with_loading
 from transceiver.bench.calibrated import Calibrated
 from transceiver.bench.fitting import build_modem
+from transceiver.bench.prediction.forecast import RECEIVER_LOSS_DB, Forecast
+from transceiver.bench.prediction.loading import with_loading
 from transceiver.bench.sites import Emulators, build_link
 from transceiver.modem import FEC_LIMIT, ModemSettings
 from transceiver.modem.coding import predict_ber

@@ -1,1 +1,1 @@
-"""What a calibration predicts of a scheme, and the search for the scheme that carries most."""
+"""The search for the scheme that carries most on a calibrated link."""

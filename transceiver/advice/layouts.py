@@ -9,9 +9,9 @@ import numpy as np
 
 from calibration import Calibration
 from instruments.errors import InputError
-from transceiver.advice.forecast import Forecast, converters_of
-from transceiver.advice.loading import load_streams
 from transceiver.bench.fitting import build_modem, generator_limits
+from transceiver.bench.prediction.forecast import Forecast, converters_of
+from transceiver.bench.prediction.loading import load_streams
 from transceiver.modem import ModemSettings, SchemeError
 from transceiver.profile import Profile
 

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from transceiver.advice.forecast import Forecast, converters_of
 from transceiver.advice.layouts import Layout, Layouts, Place, Scheme
-from transceiver.advice.loading import loudest_output_db, with_loading
 from transceiver.bench.fitting import build_modem
+from transceiver.bench.prediction.forecast import Forecast, converters_of
+from transceiver.bench.prediction.loading import loudest_output_db, with_loading
 from transceiver.modem import Modem, SchemeError
 from transceiver.modem.adaptation import revised
 from transceiver.profile import Profile

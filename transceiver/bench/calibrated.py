@@ -12,8 +12,8 @@ from calibration import Calibration
 from instruments.errors import InputError
 from instruments.mock.link import BaseLink, LinkSettings
 from instruments.record import Record
-from transceiver.advice.forecast import Forecast, converters_of
 from transceiver.bench.fitting import build_modem
+from transceiver.bench.prediction.forecast import Forecast, converters_of
 from transceiver.bench.sites import cell_density_v2_per_hz
 from transceiver.modem import Measurement, Modem
 from transceiver.modem.adaptation import stream_snr

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from calibration import Calibration, OperatingPoint
 from instruments.registry import scope_class
 from instruments.scopes.vertical import CREST_FACTOR, FADE_MARGIN
-from transceiver.advice.loading import with_loading
-from transceiver.advice.rehearsal import rehearse
 from transceiver.bench.acquisition import fit_acquisition
 from transceiver.bench.fitting import generator_limits
+from transceiver.bench.prediction.loading import with_loading
+from transceiver.bench.prediction.rehearsal import rehearse
 from transceiver.modem import Modem, ModemSettings, adapt
 from transceiver.modem.adaptation import revised
 from transceiver.modem.carriers.ofdm import Ofdm
