@@ -200,8 +200,7 @@ class Meter:
         return paths[:, 0].T[:, :, None] * np.eye(modem.channels), np.maximum(noise, 1e-100)
 
     def _constellation(self, batch: Batch) -> NDArray[np.complex128]:
-        cells = self._modem.code.undo_precoder(batch.cells[-1])[
-            :, self._modem.layout.usable.all(axis=0) & self._lit.any(axis=0)[:, None]
-        ]
+        shown = np.all(self._modem.layout.usable, axis=0) & np.any(self._lit, axis=0)[:, None]
+        cells = self._modem.code.undo_precoder(batch.cells[-1])[:, shown]
         chosen = np.linspace(0, cells.shape[1] - 1, min(cells.shape[1], _CONSTELLATION_POINTS)).astype(int)
         return cells[:, chosen].round(3)
