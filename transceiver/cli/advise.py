@@ -58,14 +58,15 @@ def command(
         advice = advise(profile, calibration, progress=progress, notify=note, **choices)
     emulated = choices["mock"] and choices["verify"]
     fields = advice.to_dict() | {"mock": emulated}
-    if not as_json:
-        _show(fields)
     try:
         best = advice.best
+        if out is not None:
+            advice.save(out, force)  # before printing, which a closed pipe would end
     except MeasurementError as error:
         raise FailedWithResults(str(error), fields) from None
-    if out is not None:
-        advice.save(out, force)
+    finally:
+        if not as_json:
+            _show(fields)
     if as_json:
         print_json(describe(best) | fields | {"file": out})
     else:
