@@ -115,7 +115,7 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for 
         ("seed: 1\nseed: 2", "line 2: the key 'seed' appears twice"),
         ("link.ratio: 1\nlink: {ratio: 2}", "link.ratio is given twice"),
         ("seed: 1\n---\nseed: 2", "second YAML document"),
-        ("modem:\n\torder: 4", "line 2: YAML is indented with spaces"),
+        ("modem:\n \torder: 4", "line 2: YAML is indented with spaces"),
         ("seed: !!python/tuple [1]", "tag"),
         ("seed: &a [*a]", "refers to nothing"),
         ("seed: " + "[" * 50 + "]" * 50, "nested"),
@@ -158,3 +158,11 @@ def test_the_key_reference_is_current():
     page = script["PAGE"].read_text(encoding="utf-8")
     assert "| `modem.bandwidth_hz` |" in page
     assert page == script["updated_page"](), "run scripts/profile_reference.py"
+
+
+@pytest.mark.parametrize("indent", ["\t", "  ", "    "])
+def test_a_leading_tab_is_one_level(tmp_path, indent):
+    path = tmp_path / "tabs.yaml"
+    path.write_text(f"extends: sdt-pwc\nmodem:\n\torder: 4\n{indent}pwc: sc\nlink:\n\tratio: 0.2\n")
+    profile = load_profile(path)
+    assert (profile.modem.order, profile.modem.pwc, profile.link.ratio) == (4, "sc", 0.2)

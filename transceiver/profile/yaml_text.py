@@ -25,12 +25,18 @@ def read_yaml(path: Path) -> dict[str, Any]:
 
     text = read_text(path, MAX_BYTES)
     text = re.sub(r"\A\s*```\w*[ \t]*(?=[\r\n])|(?<=[\r\n])```\s*\Z", "", text)  # pasted with its code fence
-    tree = parse_yaml(text.replace("\N{NO-BREAK SPACE}", " "), str(path))
+    tree = parse_yaml(_without_tab_indents(text.replace("\N{NO-BREAK SPACE}", " ")), str(path))
     if not tree:
         raise InputError(f"{path} is empty")
     if not isinstance(tree, dict):
         raise InputError(f"{path} is not a YAML file of `key: value` lines")
     return tree
+
+
+def _without_tab_indents(text: str) -> str:
+    """A leading tab is one level, as deep as the file's own. A key that lands wrongly is an unknown key."""
+    level = min(re.findall(r"(?m)^( +)[^ #\r\n]", text), key=len, default="  ")
+    return re.sub(r"(?m)^\t+", lambda tabs: level * len(tabs[0]), text)
 
 
 def parse_yaml(text: str, source: str) -> Any:
