@@ -7,8 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .adaptation import adapt, training_settings
+from .coding.theory import FEC_LIMIT
 from .errors import DecodeError, SchemeError
-from .measure.measurement import FEC_LIMIT, Measurement
+from .measure.measurement import Measurement
 from .modem import Modem, Playback, Waveform
 from .settings import ModemSettings
 

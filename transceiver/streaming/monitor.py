@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 from transceiver.bench.payloads import Recovery
 from transceiver.bench.result import Outcome
 from transceiver.modem import DecodeError, Measurement, Modem
-from transceiver.modem.measure.decode import MAX_CLIPPED, conclude
+from transceiver.modem.measure.decode import conclude, refuse_clipped
 from transceiver.modem.measure.inspection import clipped_fractions, spectrum
 from transceiver.modem.measure.meter import Meter
 from transceiver.modem.receiver.buffer import as_samples
@@ -87,14 +87,8 @@ class Monitor:
 
     def outcome(self) -> Outcome:
         """A finished stream's measurement, or why there is none."""
-        if self.clipped_fraction > MAX_CLIPPED:
-            return Outcome(
-                None,
-                "clipping",
-                f"channel {self._clipped_samples.argmax() + 1} is clipped: {self.clipped_fraction:.1%} of "
-                "its samples sit at a rail. Widen the converter's range or lower the drive",
-            )
         try:
+            refuse_clipped(self._clipped_samples / max(self._looked_to, 1), "converter's")
             measurement = conclude(self._meter, self._last_samples())
         except DecodeError as error:
             return Outcome(None, error.cause, error.message)

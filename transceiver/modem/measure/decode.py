@@ -6,16 +6,17 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ..coding.theory import FEC_LIMIT
 from ..errors import DecodeError
 from ..modem import Modem
 from ..receiver.acquire import MAX_CLOCK_OFFSET
 from ..receiver.buffer import as_samples
 from ..receiver.receiver import Frame, Receiver
 from .inspection import clipped_fractions, is_white_noise, piled_fractions, spectrum
-from .measurement import FEC_LIMIT, Measurement
+from .measurement import Measurement
 from .meter import Meter
 
-MAX_CLIPPED = 0.01
+_MAX_CLIPPED = 0.01
 _GMI_FRAMES = 4
 _CHANCE_BER = 0.45
 _MAX_FOREIGN = 0.01  # of the frames
@@ -45,7 +46,7 @@ def decode(
     if samples.shape[1] < (1 - 2 * MAX_CLOCK_OFFSET) * modem.frame_duration_s * sample_rate_hz - 2:
         raise _too_short(meter.receiver, samples.shape[1])
     clipped = clipped_fractions(samples, rails)
-    _refuse_clipped(clipped)
+    refuse_clipped(clipped)
     if estimator := meter.receiver.estimator:  # the paper averages over the record first
         first_pass = Receiver(modem, sample_rate_hz)
         first_pass.feed(samples)
@@ -58,7 +59,7 @@ def decode(
     spectrum_db, span_hz = spectrum(samples, sample_rate_hz, modem.carrier.top_hz)
     measurement = conclude(meter, samples)
     if rails is None and measurement.ber > FEC_LIMIT and modem.settings.carriers >= _FEWEST_FOR_GAUSSIAN:
-        _refuse_clipped(piled_fractions(samples))
+        refuse_clipped(piled_fractions(samples))
     return replace(
         measurement, clipped_fraction=float(clipped.max()), spectrum_db=spectrum_db, spectrum_span_hz=span_hz
     )
@@ -84,12 +85,13 @@ def conclude(meter: Meter, samples: NDArray) -> Measurement:
     return measurement
 
 
-def _refuse_clipped(fractions: NDArray) -> None:
-    if fractions.max() > MAX_CLIPPED:
+def refuse_clipped(fractions: NDArray, range_name: str = "scope's vertical") -> None:
+    """Raises `DecodeError` if too large a share of any channel's samples sits at a rail."""
+    if fractions.max() > _MAX_CLIPPED:
         raise DecodeError(
             "clipping",
             f"channel {fractions.argmax() + 1} is clipped: {fractions.max():.1%} of its samples sit at a "
-            "rail. Widen the scope's vertical range or lower the drive",
+            f"rail. Widen the {range_name} range or lower the drive",
         )
 
 

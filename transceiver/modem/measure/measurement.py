@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-FEC_LIMIT = 3.8e-3
 _SUMMED = ("bit_errors", "bits", "frames", "frames_lost", "error_energy", "signal_energy")
 _AVERAGED = ("sfo_ppm", "pilot_sfo_ppm", "gmi", "clipped_fraction", "cell_snr")
 _FEWEST_FOR_SCATTER = 8

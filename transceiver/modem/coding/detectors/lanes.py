@@ -10,15 +10,15 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
+
+from transceiver.modem.kernel import intrinsic
 
 LANES = 64
 
 Lanes = Any  # for annotations: the values exist only inside kernels
-
-intrinsic: Callable[[Callable], Any] = extending.intrinsic  # callers leave out the context argument
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _FUSE = ("contract",)
